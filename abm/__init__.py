@@ -1,0 +1,1 @@
+"""Seascapes, fleets, policy, scenarios, and the engine that runs them."""

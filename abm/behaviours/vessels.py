@@ -1,0 +1,119 @@
+"""Single vessels: where each one fishes, how they are placed, and how they leave a closure.
+
+`option[run, vessel]` is a position in the fleet's flattened [métier, lane] arrays.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishdown.abm.behaviours import shares
+from fishdown.core.arrays import Array, Index, fill
+from fishdown.core.jit import jit, kernel
+from fishdown.core.random import fold, stream, uniform
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.fleets import Fleet
+
+
+@jit
+def any_open_option(ladder: Array, r: int, patches: int, draw: float) -> int:
+    """Return the option at which a uniform draw lands on the run's cumulative shares."""
+    height = draw * ladder[r, -1]
+    low, high = 0, ladder.shape[1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        if ladder[r, middle] <= height:
+            low = middle + 1
+        else:
+            high = middle
+    return (low // patches * len(ladder) + r) * patches + low % patches
+
+
+@jit
+def count_to_share(count: Array, share: Array, vessels: int) -> None:
+    """Write each option's share of the vessels."""
+    each = 1.0 / vessels
+    for m in range(len(share)):
+        for l in range(share.shape[1]):
+            share[m, l] = count[m, l] * each
+
+
+@kernel
+def build_ladder(ladder: Array, weights: Array, patches: int) -> None:
+    """Write each run's cumulative weights over its options."""
+    for r in range(len(ladder)):
+        height = 0.0
+        for m in range(len(weights)):
+            for z in range(patches):
+                height += weights[m, r * patches + z]
+                ladder[r, m * patches + z] = height
+
+
+@kernel
+def place(
+    option: Index, count: Array, share: Array, ladder: Array, keys: Index, source: int, patches: int
+) -> None:
+    """Place vessels by stratified sampling, so that they match the starting shares closely."""
+    n, held = option.shape[1], count.reshape(-1)
+    fill(held, 0.0)
+    for r in range(len(option)):
+        key = fold(keys[r], source + 1)
+        for v in range(n):
+            option[r, v] = any_open_option(ladder, r, patches, (v + uniform(key, v)) / n)
+            held[option[r, v]] += 1.0
+    count_to_share(count, share, n)
+
+
+@kernel
+def leave_closed(
+    option: Index,
+    count: Array,
+    share: Array,
+    open: Array,
+    ladder: Array,
+    keys: Index,
+    source: int,
+    step: Index,
+    patches: int,
+    moves: Index,
+) -> None:
+    """Let each vessel on a closed option copy one on an open option, or else pick one at random."""
+    n, held, allowed = option.shape[1], count.reshape(-1), open.reshape(-1)
+    for r in range(len(option)):
+        staying = 0
+        for v in range(n):
+            moves[0, staying] = v
+            staying += allowed[option[r, v]] > 0.0
+        if staying == n or ladder[r, -1] == 0.0:
+            continue
+        key = fold(fold(keys[r], source + 2), step[0])
+        for v in range(n):
+            if allowed[option[r, v]] == 0.0:
+                held[option[r, v]] -= 1.0
+                if staying:
+                    option[r, v] = option[r, moves[0, int(uniform(key, v) * staying)]]
+                else:
+                    option[r, v] = any_open_option(ladder, r, patches, uniform(key, v))
+                held[option[r, v]] += 1.0
+    count_to_share(count, share, n)
+
+
+def wire(block: "Block", fleet: "Fleet") -> dict[str, Any]:
+    """Add a fleet's vessels, and return its own view of the block's arrays."""
+    own = shares.wire_start(block, fleet)
+    n = fleet.vessels or 0
+    own.update(
+        option=block.remember(f"{fleet.key}.option", np.zeros((block.runs, n), dtype=np.int64)),
+        count=block.remember(f"{fleet.key}.count", np.zeros_like(own["share"])),
+        ladder=np.zeros((block.runs, len(fleet.metier_names) * block.plan.sea.patches)),
+        moves=np.zeros((2, n + 1), dtype=np.int64),
+        source=stream(fleet.key),
+    )
+    block.add("start", build_ladder, own, weights=own["share"])
+    block.add("start", place, own)
+    block.add("displace" if block.closures else "start", build_ladder, own, weights=own["even"])
+    if block.closures:
+        block.add("displace", leave_closed, own)
+    return own

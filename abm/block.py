@@ -1,0 +1,338 @@
+"""A block of runs: the arrays that hold them, and the program that advances them together.
+
+Each part of the scenario adds its ops to named phases. One step runs these, in order:
+
+    draw, drive, terms    noise; the parameters at this time; what follows from them
+    policy, displace      which options are open; effort leaves the closed ones
+    assess, choose        payoffs at today's stocks; the fleets adapt
+    limit, fish           instruments lower activity; effort becomes fishing mortality
+    grow, commit          a discrete ecosystem's step, or the integration of `rates` and `adapt`
+    move, settle, learn   stocks move; the ecosystem tidies up; fleets see how they did
+
+`catch` gives catch and earnings, and `levels`, `stocks`, `flows` and `record` measure a row; they
+run only when something needs them. `start` and `ready` run once. `refresh` holds the `terms` that
+change only when a value is set.
+"""
+
+import copy
+import math
+from collections import ChainMap, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fishdown.abm import clock, drivers, failures, fishing, growth, movement
+from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Recorder, Request
+from fishdown.core.arrays import Array, index
+from fishdown.core.integrate import NEGLIGIBLE, integrate
+from fishdown.core.jit import Kernel, Op, Program
+from fishdown.core.random import replicate_keys
+
+Memory = TypeVar("Memory")
+
+Setting = tuple[Sequence[int], Array]
+"""Rows of `values`, and what to put in each of them: [run], or [run, patch]."""
+
+
+class Block:
+    """Runs of one plan that differ in their parameter values and their random draws.
+
+    Args:
+        plan: The checked scenario.
+        runs: How many runs it holds.
+        request: What to record.
+        mean_field: Replace single vessels by their mean, as analyses of the equations need.
+        reused: It will run many candidates on the same draws, so keep the draws.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        runs: int,
+        request: Request,
+        *,
+        mean_field: bool = False,
+        reused: bool = False,
+    ) -> None:
+        self.plan, self.runs, self.width = plan, runs, runs * plan.sea.patches
+        self.mean_field, self.reused = mean_field, reused
+        self.phases: dict[str, list[Op]] = defaultdict(list)
+        self.each_step: set[str] = set()
+        """Which of `assess` and `catch` every step needs."""
+        self.each_stage: set[str] = set()
+        """Which of `drive`, `assess` and `catch` the differential equations need."""
+        self.closures = False
+        self.mortality_moves = False
+        """Whether fishing mortality changes within a continuous step."""
+        self.payoff_needs_effort = False
+        self.failures: dict[int, str] = {}
+        """The reason for each code above 1 that a kernel may write in `stalled`."""
+        self.on_new_draws: list[Callable[[], None]] = []
+        self.free_rows: list[int] = []
+        """The rows of `state` that the model's equations move."""
+        self.tally_rows: list[int] = []
+        """The rows of `state` that only add up a rate."""
+        self._memory: dict[str, Any] = {}
+        self._allocate()
+        self._wire(request)
+        self._blank = {
+            name: array.flat[0] if np.size(array) else 0
+            for name, array in self._memory.items()
+            if isinstance(array, np.ndarray)
+        }
+
+    # What parts use to wire themselves in.
+
+    def lanes(self, *shape: int) -> Array:
+        """Return a new array of zeros with this shape, then the lane."""
+        return np.zeros((*shape, self.width))
+
+    def role(self, name: str) -> Array:
+        """Return the rows of `values` that play one role."""
+        rows, shape = self.plan.parameters.roles[name]
+        return self.arrays["values"][rows].reshape(*shape, self.width)
+
+    def parameters_of(self, key: str) -> dict[str, Any]:
+        """Return the parameters of the section at a dotted key, by name."""
+        roles = (role.rpartition(".") for role in self.plan.parameters.roles)
+        return {name: self.role(f"{key}.{name}") for owner, _, name in roles if owner == key}
+
+    def add(
+        self, phase: str, kernel: Kernel, own: Mapping[str, Any] | None = None, /, **given: Any
+    ) -> None:
+        """Add a kernel to a phase. Its arguments come from `given`, then `own`, then `arrays`."""
+        self.phases[phase].append(kernel.bind(ChainMap(given, dict(own or {}), self.arrays)))
+
+    def phase_for(self, *roles: str) -> str:
+        """Return the phase for an op that depends on these roles alone."""
+        return "terms" if self.plan.parameters.vary(*roles) else "refresh"
+
+    def remember(self, name: str, memory: Memory) -> Memory:
+        """Register what carries over between steps. An array restarts filled as it is now."""
+        self._memory[name] = memory
+        return memory
+
+    def memory(self, name: str) -> Any:
+        """Return what was registered under a name."""
+        return self._memory[name]
+
+    def free(self, name: str, part: slice = slice(None)) -> None:
+        """Declare rows of the state as variables of the model's equations."""
+        self.free_rows += range(len(self.plan.state_names))[self.plan.state_rows[name]][part]
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the whole fishery is one system of differential equations."""
+        fleets = self.plan.fleets.all
+        stepwise = not self.mean_field and not all(fleet.behaviour.smooth for fleet in fleets)
+        return self.plan.dynamics.continuous and not stepwise
+
+    def ops(self, *phases: str) -> list[Op]:
+        """Return the ops of these phases, in order."""
+        return [op for phase in phases for op in self.phases[phase]]
+
+    # Running.
+
+    def start(
+        self,
+        seed: int,
+        replicates: Sequence[int],
+        settings: Sequence[Setting] = (),
+        state: Array | None = None,
+    ) -> None:
+        """Go to the start time, with each run's replicate number, values and [row, lane] state."""
+        arrays = self.arrays
+        for name, value in self._blank.items():
+            self._memory[name].fill(value)
+        self.use_draws(seed, replicates)
+        arrays["values"].reshape(-1, self.runs, self.plan.sea.patches)[:] = self.plan.levels[
+            :, None
+        ]
+        arrays["base"][:] = arrays["values"][arrays["driven"]]
+        arrays["spans"][:], arrays["forms"][:] = self._schedules
+        for setting in settings:
+            self._write(*setting)
+        self._run("drive", "start")
+        if state is not None:
+            arrays["state"][:] = state
+        self._scale()
+        self._run("refresh", "terms")
+        if self.phases["ready"]:
+            self._run("fish", "ready", "refresh")
+
+    def use_draws(self, seed: int, replicates: Sequence[int]) -> None:
+        """Take each run's random draws from this seed and replicate, from now on."""
+        keys = np.zeros(self.runs, dtype=np.int64)
+        replicate_keys(seed, index(replicates), keys)
+        if (keys != self.arrays["keys"]).any():
+            self.arrays["keys"][:] = keys
+            for forget in self.on_new_draws:
+                forget()
+
+    def set(self, rows: Sequence[int], values: Array) -> None:
+        """Change parameters from now on, in place of any schedule that they had."""
+        self._write(rows, values)
+        self._run("refresh")
+
+    def advance(self, stop: int) -> None:
+        """Run up to the start of step `stop`. Stopping on the way changes no bit."""
+        self.arrays["stop"][0] = stop
+        self._advance()
+
+    @property
+    def step(self) -> int:
+        """The number of the next step."""
+        return int(self.arrays["step"][0])
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return a copy of everything that carries over between steps."""
+        return copy.deepcopy(self._memory)
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Go back to a snapshot of this block, or of another with the same plan and runs."""
+        for name, memory in self._memory.items():
+            memory[:] = copy.deepcopy(snapshot[name])
+        self._run("refresh")
+
+    def failed(self) -> dict[int, str]:
+        """Return why each failed run stopped."""
+        stalled = np.flatnonzero(self.arrays["stalled"]).tolist()
+        return {run: failures.explain(self, run) for run in stalled}
+
+    # Assembly.
+
+    def _allocate(self) -> None:
+        plan, timeline, runs = self.plan, self.plan.timeline, self.runs
+        rows = len(plan.state_names)
+        area = np.tile(plan.sea.area, runs)
+        carried = {
+            "state": self.lanes(rows),
+            "step": index([0]),
+            "now": np.full(1, timeline.start),
+            "time": np.full(runs, timeline.start),
+            "stride": np.full(runs, timeline.dt),
+            "stalled": index([0] * runs),
+            "wreck": np.zeros((runs, 5)),
+            "negligible": self.lanes(rows),
+        }
+        self.arrays: dict[str, Any] = {n: self.remember(n, array) for n, array in carried.items()}
+        self.arrays.update(
+            values=self.lanes(len(plan.parameters.cells)),
+            slope=self.lanes(rows),
+            keys=index([0] * runs),
+            stop=index([0]),
+            row=index([0]),
+            flags=index([0] * 4),
+            adapting=np.ones(1),
+            frozen=np.full(1, math.nan),
+            area=area,
+            per_area=1.0 / area,
+            lane_work=self.lanes(2),
+            run_work=np.zeros((1, runs)),
+            patches=plan.sea.patches,
+            dt=timeline.dt,
+            origin=timeline.start,
+            tolerance=timeline.tolerance,
+            period_steps=timeline.period_steps,
+            last_row=timeline.last_row,
+        )
+        for name, span in plan.state_rows.items():
+            self.arrays[name] = self.arrays["state"][span]
+            self.arrays[f"d{name}"] = self.arrays["slope"][span]
+
+    def _wire(self, request: Request) -> None:
+        plan = self.plan
+        drivers.wire_schedules(self)
+        self._schedules = self.arrays["spans"].copy(), self.arrays["forms"].copy()
+        plan.changes.wire(self)
+        for source in () if self.mean_field else plan.noise:
+            source.wire(self)
+        growth.wire(self)
+        fishing.wire(self)
+        for feature in plan.features.values():
+            feature.wire(self)
+        drivers.wire_ranges(self)
+        for name, instrument in plan.instruments.items():
+            instrument.wire(self, name)
+        for fleet in plan.fleets.all:
+            fleet.behaviour.wire(self, fleet)
+        movement.wire(self)
+        self.recorder = Recorder(self, request)
+        self.add("settle", failures.note_failures)
+        self._advance = clock.run_steps.bind(
+            self.arrays, program=Program(self._step()), measured_rows=self.recorder.measured_rows
+        )
+
+    def derivative(self) -> list[Op]:
+        """Return the ops that write `slope` from `state`, under the rules of the current step."""
+        driven = "drive" in self.each_stage
+        phases = ["drive", "terms"] if driven else []
+        phases += ["fish"] if driven or self.mortality_moves else []
+        phases += [phase for phase in ("assess", "catch") if phase in self.each_stage]
+        return self.ops(*phases, "rates", "adapt")
+
+    def decisions(self) -> list[Op]:
+        """Return the ops of a step up to the point where effort has become mortality."""
+        phases = ["draw", "drive", "terms", "policy", "displace"]
+        if "assess" in self.each_step:
+            phases += ["fish", "assess"] if self.payoff_needs_effort else ["assess"]
+        return self.ops(*phases, "choose", "limit", "fish")
+
+    def _step(self) -> list[Op]:
+        always = ["catch"] if "catch" in self.each_step else []
+        measures = [phase for phase in self.recorder.needs if phase not in always]
+        if self.plan.dynamics.continuous:
+            rows = index(self.free_rows + self.tally_rows)
+            self.add(
+                "grow",
+                integrate,
+                rows=rows,
+                checked=len(self.free_rows),
+                derivative=Program(self.derivative()),
+                stages=self.lanes(len(rows), 6),
+                lane_work=self.lanes(2),
+                run_work=np.zeros((3, self.runs)),  # not the derivative's
+            )
+            return [
+                *self.decisions(),
+                *self.ops(*always),
+                self._gate(clock.OPENS, *measures, "stocks", "flows", "record"),
+                self._gate(clock.MOVES, "grow", "move", "settle", "learn"),
+            ]
+        return [
+            *self.decisions(),
+            *self.ops("grow", *always),
+            self._gate(clock.DUE, *measures, "flows"),
+            self._gate(clock.OPENS, "stocks"),
+            *self.ops("commit", "move", "settle", "learn"),
+            self._gate(clock.CLOSES, "record"),
+        ]
+
+    def _gate(self, flag: int, *phases: str) -> Op:
+        return clock.gate.bind(self.arrays, flag=flag, program=Program(self.ops(*phases)))
+
+    def _run(self, *phases: str) -> None:
+        for op in self.ops(*phases):
+            op()
+
+    def _write(self, rows: Sequence[int], values: Array) -> None:
+        arrays = self.arrays
+        shape = (self.runs, self.plan.sea.patches)
+        lanes = np.broadcast_to(np.reshape(values, (len(values), -1)), shape).ravel()
+        arrays["values"][rows] = lanes
+        if len(arrays["driven"]):
+            driven = np.isin(arrays["driven"], rows)
+            arrays["base"][driven], arrays["spans"][driven], arrays["forms"][driven] = lanes, 0, 0
+
+    def _scale(self) -> None:
+        """Set the size below which each state is negligible, from the start of its own run."""
+        arrays, sea = self.arrays, self.plan.sea
+        rows = self.plan.state_rows
+        peaks = arrays["x"].reshape(-1, self.runs, sea.patches).max(axis=2)
+        largest = peaks.max(axis=0)
+        peaks = np.where(peaks > 0, peaks, np.where(largest > 0, largest, 1.0))
+        arrays["negligible"][self.free_rows] = NEGLIGIBLE
+        arrays["negligible"][rows["x"]] = NEGLIGIBLE * np.repeat(peaks, sea.patches, axis=1)
+        arrays["negligible"][rows["share"]] = NEGLIGIBLE * arrays["area"] / sea.area.sum()

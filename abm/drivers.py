@@ -1,0 +1,177 @@
+"""Parameters that change during a run: schedules, dated changes and noise.
+
+A driven row is rebuilt whenever it is read: its level times its schedule, then the latest change,
+then noise, and at last it is held within the range that the parameter allows.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishdown.abm.parameters import Parameters, bounds
+from fishdown.abm.timeline import SLACK
+from fishdown.core.arrays import Array, Index, index, to_lanes
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.jit import jit, kernel
+from fishdown.core.values import Schedule
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+
+
+@jit
+def _inside(time: float, now: float, dt: float) -> float:
+    """Nudge a time into its step, so that a jump at either end is read from the right side."""
+    return min(max(time, now + SLACK * dt), now + dt - SLACK * dt)
+
+
+@jit
+def _read(times: Array, values: Array, linear: bool, time: float, inside: float) -> float:
+    low, high = 0, len(times)
+    while low < high:
+        middle = (low + high) // 2
+        if times[middle] <= inside:
+            low = middle + 1
+        else:
+            high = middle
+    if low == 0 or low == len(times) or not linear:
+        return values[max(low - 1, 0)]
+    part = (time - times[low - 1]) / (times[low] - times[low - 1])
+    return values[low - 1] + min(max(part, 0.0), 1.0) * (values[low] - values[low - 1])
+
+
+@kernel
+def follow_schedules(
+    values: Array,
+    driven: Index,
+    base: Array,
+    spans: Index,
+    knots: Array,
+    forms: Array,
+    time: Array,
+    now: Array,
+    dt: float,
+    origin: float,
+    frozen: Array,
+    factor: Array,
+) -> None:
+    """Write level x schedule. A form is (linear, repeat, log growth per unit time).
+
+    Unless `frozen[0]` is NaN, schedules that do not repeat are read at that time.
+    """
+    for i in range(len(driven)):
+        first, last = spans[i, 0], spans[i, 1]
+        linear, repeat, growth = forms[i, 0] > 0.0, forms[i, 1], forms[i, 2]
+        for r in range(len(time)):
+            if r > 0 and time[r] == time[r - 1]:
+                factor[r] = factor[r - 1]
+                continue
+            at, inside = time[r], _inside(time[r], now[0], dt)
+            held = at if math.isnan(frozen[0]) else frozen[0]
+            factor[r] = math.exp(growth * (held - origin)) if growth != 0.0 else 1.0
+            if repeat > 0.0:
+                cycles = math.floor((inside - knots[0, first]) / repeat) * repeat
+                at, inside = at - cycles, inside - cycles
+            elif not math.isnan(frozen[0]):
+                at, inside = held, held + SLACK * dt
+            if last > first:
+                factor[r] *= _read(knots[0, first:last], knots[1, first:last], linear, at, inside)
+        row = values[driven[i]]
+        to_lanes(factor, row)
+        for l in range(len(row)):
+            row[l] *= base[i, l]
+
+
+@kernel
+def apply_changes(
+    values: Array, changes: Index, dates: Array, now: Array, dt: float, frozen: Array
+) -> None:
+    """Copy each (target, source) whose date has come. They are in order of date."""
+    at = now[0] if math.isnan(frozen[0]) else frozen[0]
+    for i in range(len(dates)):
+        if dates[i] <= at + SLACK * dt:
+            for l in range(values.shape[1]):
+                values[changes[i, 0], l] = values[changes[i, 1], l]
+
+
+@kernel
+def hold_in_range(values: Array, driven: Index, ranges: Array) -> None:
+    """Keep driven values within what their parameters allow."""
+    for i in range(len(driven)):
+        row, least, most = values[driven[i]], ranges[i, 0], ranges[i, 1]
+        for l in range(len(row)):
+            row[l] = min(max(row[l], least), most)
+
+
+def find_rows(parameters: Parameters, key: Any, where: str) -> list[int]:
+    """Return the rows of the parameter that `where` refers to, and mark them as driven."""
+    rows = parameters.rows(key) if isinstance(key, str) else []
+    if not rows:
+        known = {".".join(cell.path) for cell in parameters.cells} | set(parameters.dotted_keys())
+        raise InputError(
+            f"{where} names {key}, which is not a parameter that can change during this run. "
+            + suggest(key, sorted(known, key=len))
+        )
+    parameters.driven.update(rows)
+    return rows
+
+
+class Changes:
+    """The `[changes]` table: `"KEY@TIME" = VALUE` overrides a parameter from that time on."""
+
+    def __init__(self, table: dict[str, Any], parameters: Parameters) -> None:
+        found = []
+        for entry, value in table.items():
+            key, _, date = entry.partition("@")
+            try:
+                time = float(date)
+            except ValueError:
+                time = math.nan
+            if not math.isfinite(time):
+                raise InputError(f"changes has {entry}; write a key and a time, as in KEY@100")
+            targets = find_rows(parameters, key, f"the change {entry}")
+            rule = parameters.cells[targets[0]].rule.for_one_number()
+            source = len(parameters.cells)
+            parameters.add(entry, parameters.reader.cells(value, ("changes", entry), rule))
+            found += [(time, target, source) for target in targets]
+        self._changes = sorted(found, key=lambda change: change[0])
+
+    def wire(self, block: "Block") -> None:
+        """Add the changes to a block."""
+        if self._changes:
+            dates = np.array([change[0] for change in self._changes])
+            changes = index([change[1:] for change in self._changes])
+            block.add("drive", apply_changes, changes=changes, dates=dates)
+
+
+def wire_schedules(block: "Block") -> None:
+    """Add the op that starts each driven row from its level and its schedule."""
+    parameters, timeline = block.plan.parameters, block.plan.timeline
+    rows = sorted(parameters.driven)
+    schedules = [parameters.cells[row].schedule or Schedule() for row in rows]
+    ends = np.cumsum([0, *(len(schedule.times) for schedule in schedules)])
+    block.arrays.update(
+        driven=index(rows),
+        base=block.lanes(len(rows)),
+        spans=index(np.column_stack([ends[:-1], ends[1:]])),
+        forms=np.array(
+            [(s.linear, s.repeat, math.log1p(s.growth) / timeline.per_year) for s in schedules]
+        ).reshape(-1, 3),
+    )
+    if any(parameters.cells[row].schedule for row in rows):
+        block.each_stage.add("drive")
+    if rows:
+        knots = np.array(
+            [[t for s in schedules for t in s.times], [v for s in schedules for v in s.values]]
+        )
+        block.add("drive", follow_schedules, knots=knots, factor=np.zeros(block.runs))
+
+
+def wire_ranges(block: "Block") -> None:
+    """Add the op that ends the drive, for the rows that noise or growth could take out of range."""
+    cells = block.plan.parameters.cells
+    rows = [row for row in block.arrays["driven"] if np.isfinite(bounds(cells[row])).any()]
+    if rows:
+        ranges = np.array([bounds(cells[row]) for row in rows])
+        block.add("drive", hold_in_range, driven=index(rows), ranges=ranges)

@@ -1,0 +1,83 @@
+"""The second door to a scenario: its noise-free dynamics, for analyses of equilibria."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fishdown.abm.block import Block
+from fishdown.abm.candidates import check_values
+from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Request
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError, blame
+from fishdown.core.jit import Program
+
+
+class Equations:
+    """A scenario's rates of change, or its map if time is discrete, at many points at once.
+
+    A point is [variable, patch]: the stocks, then the shares of each fleet that adapts. Single
+    vessels are replaced by their mean field. Schedules and policy are held as they are at `at`.
+
+    Args:
+        plan: The checked scenario.
+        points: How many points each call takes.
+        at: The time at which to hold the rules; the start by default.
+        indicators: Those that `measure` gives.
+    """
+
+    def __init__(
+        self, plan: Plan, points: int = 1, at: float | None = None, indicators: Sequence[str] = ()
+    ) -> None:
+        self.plan = plan
+        with blame(plan.scenario.source):
+            self.block = block = Block(
+                plan, points, Request(series=indicators, latest=True), mean_field=True
+            )
+        block.arrays["frozen"][0] = plan.timeline.start if at is None else at
+        block.start(0, [0] * points)
+        Program(block.ops("drive", "terms", "policy", "displace"))()
+        self.rows = block.free_rows
+        """The rows of the block's state that make a point."""
+        self.names = [plan.state_names[row] for row in self.rows]
+        self.start = self._read("state")[0]
+        """The scenario's own starting point."""
+        self._origin = block.snapshot()
+        if plan.dynamics.continuous:
+            self._program = Program([*block.decisions(), *block.derivative()])
+        else:
+            after = block.ops("grow", "commit", "move", "settle")
+            self._program = Program([*block.decisions(), *after])
+
+    def set(self, values: Mapping[str, Array]) -> None:
+        """Give parameters one value, or one for each point."""
+        for key, given in values.items():
+            rows = self.plan.parameters.rows(key)
+            if not rows:
+                raise InputError(f"{key} is not a number that the equations can vary")
+            check_values(self.plan, key, np.atleast_1d(given))
+            self.block.set(rows, np.atleast_1d(given))
+
+    def __call__(self, points: Array) -> Array:
+        """Return [point, variable, patch]: the rates of change, or the state one step later."""
+        self._write(points)
+        self._program()
+        return self._read("slope" if self.plan.dynamics.continuous else "state")
+
+    def measure(self, points: Array) -> Array:
+        """Return [indicator, point] at these points."""
+        self._write(points)
+        self.block.advance(self.plan.timeline.steps_for(0))
+        values = self.block.recorder.series[0].copy()
+        self.block.restore(self._origin)
+        return values
+
+    def _write(self, points: Array) -> None:
+        arrays = self.block.arrays
+        arrays["state"][self.rows] = np.swapaxes(points, 0, 1).reshape(len(self.rows), -1)
+        arrays["stalled"].fill(0)
+        arrays["adapting"][0] = 1.0
+
+    def _read(self, name: str) -> Array:
+        by_run = self.block.arrays[name][self.rows].reshape(len(self.rows), self.block.runs, -1)
+        return np.swapaxes(by_run, 0, 1)

@@ -1,0 +1,33 @@
+"""What an optional top-level table must do to join the engine."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
+
+FEATURES: dict[str, type["Feature"]] = {}
+
+
+class Feature(ABC):
+    """The table `[NAME]` of a subclass that sets `name`.
+
+    It is read after the ecosystem, fleets, policy and their indicators, and before constraints,
+    changes and noise. So it can refer to the former, and the latter can refer to it.
+    """
+
+    name: ClassVar[str]
+    natural: ClassVar[bool] = False
+    """Whether it acts without people, and so shapes the unfished level."""
+
+    def __init_subclass__(cls) -> None:
+        FEATURES[cls.name] = cls
+
+    @abstractmethod
+    def __init__(self, table: Any, plan: "Plan") -> None:
+        """Check the table, and add its parameters, state and indicators to the plan."""
+
+    @abstractmethod
+    def wire(self, block: "Block") -> None:
+        """Add its ops, which follow those of the ecosystem and the fishing in each phase."""

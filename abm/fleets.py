@@ -1,0 +1,304 @@
+"""The `[fleets]` tables, laid out as métiers and the (métier, component) pairs that they catch."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from fishdown.abm.behaviours.base import BEHAVIOURS, Behaviour
+from fishdown.abm.parameters import Parameters
+from fishdown.abm.seascapes.base import Sea
+from fishdown.core.arrays import Array, index
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.limits import MAX_VESSELS
+from fishdown.core.schema import Path, Section, Value, named, parameter, setting
+from fishdown.core.values import Cell
+from fishdown.ecosystems.base import Dynamics
+
+DEFAULT_VESSELS = 100
+
+
+class Metier(Section):
+    """One `[fleets.NAME.metiers.NAME]` table. A fleet can give these keys for all its métiers."""
+
+    label: str = setting("the name as people read it", "")
+    catchability: Value = parameter(
+        "fishing mortality per unit of effort density", None, minimum=0, by="fish"
+    )
+    prices: Value = parameter("price, in place of [prices]", None, unit="money/biomass", by="fish")
+    cost: Value = parameter("running cost", 0.0, unit="money/effort", minimum=0)
+    share: Value = parameter("share of the fleet's effort at the start", None, minimum=0)
+
+
+class FleetTable(Metier):
+    """One `[fleets.NAME]` table, less the keys of its behaviour."""
+
+    effort: Value = parameter("total effort", unit="effort/time", minimum=0, by_patch=False)
+    multiplier: Value = parameter("factor on the effort", 1.0, minimum=0, by_patch=False)
+    scales: Literal["effort", "vessels"] = setting(
+        "what the multiplier scales; vessels bring their fixed costs", "effort"
+    )
+    behaviour: str = setting("how effort is spread over métiers and patches", "fixed")
+    vessels: int | None = setting("the number of vessels", None, ge=1, le=MAX_VESSELS)
+    metiers: dict[str, Any] = setting("the fleet's métiers; one named main if none is given", {})
+    targets: list[str] | Literal["all"] | None = setting("make one métier for each species", None)
+    fixed_cost: Value = parameter(
+        "cost of the whole fleet, fishing or not", 0.0, unit="money/time", minimum=0, by_patch=False
+    )
+    crew_share: Value = parameter(
+        "the crew's share of sales less running costs", 0.0, minimum=0, maximum=1, by_patch=False
+    )
+    port: str | None = setting("the home port; the nearest one if not given", None)
+    travel_cost: Value = parameter(
+        "cost of fishing at a distance from port", 0.0, unit="money/(effort distance)", minimum=0
+    )
+    reach: float | None = setting(
+        "distance from port over which the starting effort thins by a factor e", None, gt=0
+    )
+    stock_exponent: Value = parameter(
+        "a in catch = q B^a e^b; 1 if not given", None, minimum=0, maximum=3, by_patch=False
+    )
+    effort_exponent: Value = parameter(
+        "b in catch = q B^a e^b; 1 if not given", None, positive=True, maximum=3, by_patch=False
+    )
+    payoff: Literal["marginal", "average"] | None = setting(
+        "the payoff followed: marginal for a fleet and average for single vessels if not given",
+        None,
+    )
+    reopen_share: Value = parameter(
+        "share of an even spread that a reopened option starts with",
+        0.01,
+        minimum=0,
+        maximum=1,
+        by_patch=False,
+    )
+
+
+FLEET_ROLES = (
+    "effort",
+    "multiplier",
+    "fixed_cost",
+    "crew_share",
+    "travel_cost",
+    "stock_exponent",
+    "effort_exponent",
+    "reopen_share",
+)
+"""Each is the role `fleet.NAME`, with one row a fleet."""
+
+METIER_ROLES = ("cost", "share")
+"""Each is the role `metier.NAME`, with one row a métier."""
+
+PAIR_ROLES = ("catchability", "prices")
+"""Each is the role `pair.NAME`, with one row for each (métier, component) that is fished."""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """One fleet, and its place among the métiers and pairs of all fleets."""
+
+    name: str
+    number: int
+    table: FleetTable
+    behaviour: Behaviour
+    metier_names: tuple[str, ...]
+    metiers: slice
+    pairs: slice
+    distance: Array
+
+    @property
+    def key(self) -> str:
+        """Its dotted key."""
+        return f"fleets.{self.name}"
+
+    @property
+    def vessels(self) -> int | None:
+        """The number of vessels, if it is known."""
+        return self.table.vessels or (DEFAULT_VESSELS if self.behaviour.single_vessels else None)
+
+    @property
+    def marginal(self) -> bool:
+        """Whether it follows the marginal payoff, and not the average."""
+        default = "average" if self.behaviour.single_vessels else "marginal"
+        return (self.table.payoff or default) == "marginal"
+
+
+class Fleets:
+    """All fleets. Métiers are numbered through the fleets, and pairs through the métiers."""
+
+    def __init__(
+        self,
+        tables: Any,
+        prices: Any,
+        sea: Sea,
+        dynamics: Dynamics,
+        parameters: Parameters,
+        notes: list[str],
+    ) -> None:
+        self._parameters, self._notes = parameters, notes
+        self._fish = [row for rows in dynamics.rows("fish").values() for row in rows]
+        self._prices = parameters.reader.cells(
+            prices, ("prices",), Metier.parameters()["prices"], gaps=True
+        )
+        self._cells: dict[str, list[Cell]] = {
+            f"{level}.{name}": []
+            for level, names in (
+                ("fleet", FLEET_ROLES),
+                ("metier", METIER_ROLES),
+                ("pair", PAIR_ROLES),
+            )
+            for name in names
+        }
+        self._pairs: list[tuple[int, int]] = []
+        self.metier_keys: list[str] = []
+        """`FLEET.METIER` of each métier."""
+        self.metier_labels: list[str] = []
+        self.all: list[Fleet] = []
+        for name, table in named(tables, "fleets").items():
+            self.all.append(self._read(name, table, sea))
+        for role, cells in self._cells.items():
+            parameters.add(role, cells)
+        self.metier_fleet = index([f.number for f in self.all for _ in f.metier_names])
+        self.pair_metier = index([metier for metier, _ in self._pairs])
+        self.pair_component = index([component for _, component in self._pairs])
+
+    def find(self, name: str, key: str) -> Fleet:
+        """Return the fleet that the scenario names at `key`."""
+        for fleet in self.all:
+            if fleet.name == name:
+                return fleet
+        hint = suggest(name, [fleet.name for fleet in self.all])
+        raise InputError(f"{key} has the unknown fleet {name}. {hint}")
+
+    def _read(self, name: str, given: dict[str, Any], sea: Sea) -> Fleet:
+        key = ("fleets", name)
+        table, behaviour = _split(given, f"fleets.{name}")
+        self._parameters.declare(behaviour, key)
+        for role in FLEET_ROLES:
+            (cell,) = self._parameters.read(table, key, role)
+            exponent = role.endswith("_exponent") and not cell.given
+            self._cells[f"fleet.{role}"].append(replace(cell, level=1.0) if exponent else cell)
+        first_metier, first_pair = len(self.metier_keys), len(self._pairs)
+        metiers = self._metiers(table, key)
+        shared = {role: self._parameters.read(table, key, role) for role in PAIR_ROLES}
+        by_metier = self._parameters.reader.along(metier=metiers)
+        for role in METIER_ROLES:
+            rule = replace(Metier.parameters()[role], by=("metier",))
+            value = getattr(table, role) if role in table.model_fields_set else None
+            shared[role] = by_metier.cells(value, (*key, role), rule, gaps=True)
+        for position, (metier_name, metier) in enumerate(metiers.items()):
+            self._add_metier(metier, (*key, "metiers", metier_name), shared, position, table)
+        fleet = Fleet(
+            name,
+            len(self.all),
+            table,
+            behaviour,
+            tuple(metiers),
+            slice(first_metier, len(self.metier_keys)),
+            slice(first_pair, len(self._pairs)),
+            _distance(table, f"fleets.{name}", sea),
+        )
+        self._review(fleet, sea)
+        return fleet
+
+    def _metiers(self, table: FleetTable, key: Path) -> dict[str, Metier]:
+        where = ".".join(key)
+        own = {
+            name: Metier.read(given, f"{where}.metiers.{name}")
+            for name, given in named(table.metiers, f"{where}.metiers").items()
+        }
+        if table.targets is None:
+            return own or {"main": Metier()}
+        species = self._parameters.reader.axes["species"]
+        targets = list(species) if table.targets == "all" else table.targets
+        for name in [*targets, *own]:
+            if name not in species:
+                raise InputError(
+                    f"{where} targets the unknown species {name}. {suggest(name, species)}"
+                )
+        if not targets:
+            raise InputError(f'{where}.targets is empty; name species, or write "all"')
+        return {name: Metier() for name in targets} | own
+
+    def _add_metier(
+        self,
+        metier: Metier,
+        key: Path,
+        shared: dict[str, list[Cell]],
+        position: int,
+        table: FleetTable,
+    ) -> None:
+        own = {
+            role: self._parameters.read(metier, key, role) for role in (*METIER_ROLES, *PAIR_ROLES)
+        }
+        for role in METIER_ROLES:
+            self._cells[f"metier.{role}"].append(_first_given(own[role][0], shared[role][position]))
+        before = len(self._pairs)
+        for i, component in enumerate(self._fish):
+            pair = {role: _first_given(own[role][i], shared[role][i]) for role in PAIR_ROLES}
+            pair["prices"] = _first_given(pair["prices"], self._prices[i])
+            aimed = table.targets is None or pair["catchability"].names[0] == key[-1]
+            if own["catchability"][i].given or (aimed and pair["catchability"].given):
+                self._pairs.append((len(self.metier_keys), component))
+                for role, cell in pair.items():
+                    self._cells[f"pair.{role}"].append(cell)
+        if len(self._pairs) == before:
+            where = ".".join(key if table.metiers else key[:2])
+            example = next(iter(self._parameters.reader.axes["species"]), "cod")
+            raise InputError(
+                f"{where}.catchability is missing; add it, as in {{ {example} = 0.1 }}"
+            )
+        self.metier_keys.append(f"{key[1]}.{key[-1]}")
+        self.metier_labels.append(metier.label or key[-1])
+
+    def _review(self, fleet: Fleet, sea: Sea) -> None:
+        """Refuse shares that leave no effort anywhere, and note what the user may not expect."""
+        shares = self._cells["metier.share"][fleet.metiers]
+        total = sum(float(np.sum(cell.level)) for cell in shares if cell.given)
+        if all(cell.given for cell in shares) and total == 0:
+            raise InputError(f"{fleet.key} has a share of 0 in every métier; make one more than 0")
+        prices = self._cells["pair.prices"][fleet.pairs]
+        if unpriced := dict.fromkeys(cell.names[0] for cell in prices if not cell.given):
+            self._notes.append(
+                f"{fleet.key} catches {', '.join(unpriced)} with no price in [prices], so at 0"
+            )
+        if fleet.behaviour.adapts and len(shares) * sea.patches == 1:
+            self._notes.append(
+                f"{fleet.key} adapts but has only one option; give it more métiers or patches"
+            )
+        if fleet.behaviour.single_vessels and not fleet.table.vessels:
+            self._notes.append(f"{fleet.key}.vessels is not given, so it has {DEFAULT_VESSELS}")
+
+
+def _split(given: dict[str, Any], key: str) -> tuple[FleetTable, Behaviour]:
+    """Part a fleet's keys from its behaviour's. Other behaviours' keys may stand, unused."""
+    kind = BEHAVIOURS.find(given.get("behaviour", "fixed"), f"{key}.behaviour")
+    others = [name for other in BEHAVIOURS.values() for name in other.known_keys()]
+    table = FleetTable.read(given, key, others)
+    behaviour = kind.read({name: given[name] for name in given.keys() & kind.known_keys()}, key)
+    behaviour.check(key)
+    return table, behaviour
+
+
+def _first_given(own: Cell, inherited: Cell) -> Cell:
+    return own if own.given or not inherited.given else inherited
+
+
+def _distance(table: FleetTable, key: str, sea: Sea) -> Array:
+    if table.port is not None and table.port not in sea.ports:
+        raise InputError(
+            f"{key}.port is {table.port}, which is not in seascape.ports. "
+            + suggest(table.port, sea.ports)
+        )
+    ports = [sea.ports[table.port]] if table.port else list(sea.ports.values())
+    if not ports:
+        for name in table.model_fields_set & {"travel_cost", "reach"}:
+            raise InputError(
+                f"{key}.{name} needs a port; add ports = {{ harbour = 0 }} to [seascape]"
+            )
+        return np.zeros(sea.patches)
+    distance = np.min([port.distance for port in ports], axis=0)
+    if not np.isfinite(distance).all():
+        patch = int(np.argmax(distance))
+        raise InputError(f"{key} cannot reach patch {patch} from its port; link it to the others")
+    return distance

@@ -1,0 +1,1 @@
+"""Indicators: the named series that constraints, objectives, data and results all share."""

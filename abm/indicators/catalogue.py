@@ -1,0 +1,135 @@
+"""How indicators are defined, so that a block computes only those that were asked for.
+
+A *measure* is a few numbers per run, mostly sums over patches. An indicator is a weighted sum of
+measures, or the ratio of two such sums. A *field* is what stays by patch, for maps.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishdown.core.arrays import Array, Index, add_patches, fill, index
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.jit import kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Rows of a block's `sums`.
+
+    Attributes:
+        rows: Where they stand.
+        phase: `stocks` are read at the start of a period. `flows` are instantaneous in a
+            continuous model, and otherwise the mean over the period.
+        wire: Adds the ops that fill the [row, run] array that it is given.
+        needs: The phases that must have run first: `assess`, `catch` or `levels`.
+    """
+
+    rows: range
+    phase: str
+    wire: Callable[["Block", Array], None]
+    needs: tuple[str, ...] = ()
+
+    def terms(self, rows: Iterable[int], weights: Iterable[float] | None = None) -> "Terms":
+        """Return some of its rows, each with a weight of 1 unless given."""
+        rows = list(rows)
+        weights = [1.0] * len(rows) if weights is None else weights
+        return [(self, int(row), float(w)) for row, w in zip(rows, weights, strict=True)]
+
+
+Terms = list[tuple[Measure, int, float]]
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """A named series: the sum of `terms`, over the sum of `per` if given. 0 / 0 is NaN."""
+
+    name: str
+    unit: str
+    terms: Terms
+    per: Terms | None = None
+
+
+@dataclass(frozen=True)
+class Field:
+    """Maps by `axis`, one for each label: weighted sums of the rows of one of a block's arrays."""
+
+    name: str
+    axis: str
+    labels: Sequence[str]
+    unit: str
+    source: str
+    terms: Sequence[tuple[int, int, float]]
+    """(label, row of the source, weight)."""
+    phase: str = "flows"
+    needs: tuple[str, ...] = ()
+
+
+class Catalogue:
+    """The indicators and fields that a scenario has."""
+
+    def __init__(self) -> None:
+        self.indicators: dict[str, Indicator] = {}
+        self.fields: list[Field] = []
+        self.size = 0
+
+    def measure(
+        self, size: int, phase: str, wire: Callable[["Block", Array], None], *needs: str
+    ) -> Measure:
+        """Return a new measure."""
+        self.size += size
+        return Measure(range(self.size - size, self.size), phase, wire, needs)
+
+    def total(
+        self,
+        phase: str,
+        factors: Mapping[str, Any],
+        *needs: str,
+    ) -> Measure:
+        """Return a measure whose rows sum, over patches, products of up to three arrays' rows."""
+
+        def wire(block: "Block", out: Array) -> None:
+            arrays = [block.arrays[name].reshape(-1, block.width) for name in factors]
+            a, b, c = (*arrays, arrays[0], arrays[0])[:3]
+            rows = index(np.column_stack(list(factors.values())))
+            block.add(phase, sum_products, a=a, b=b, c=c, rows=rows, out=out)
+
+        return self.measure(len(next(iter(factors.values()))), phase, wire, *needs)
+
+    def add(self, name: str, unit: str, terms: Terms, per: Terms | None = None) -> None:
+        """Add an indicator. Its unit is written in those of `[units]`, as in `money/time`."""
+        self.indicators[name] = Indicator(name, unit, terms, per)
+
+    def find(self, name: str, key: str) -> Indicator:
+        """Return the indicator that the user names at `key`."""
+        if name not in self.indicators:
+            raise InputError(
+                f"{key} has {name}, which is not an indicator of this scenario. "
+                + suggest(name, self.indicators)
+            )
+        return self.indicators[name]
+
+
+@kernel
+def sum_products(a: Array, b: Array, c: Array, rows: Index, out: Array, lane_work: Array) -> None:
+    """Write the sum over patches of a, a b or a b c, for each list of `rows`."""
+    product = lane_work[0]
+    for i in range(len(rows)):
+        first = a[rows[i, 0]]
+        fill(out[i], 0.0)
+        if rows.shape[1] == 1:
+            add_patches(first, out[i])
+            continue
+        second = b[rows[i, 1]]
+        for l in range(len(product)):
+            product[l] = first[l] * second[l]
+        if rows.shape[1] == 3:
+            third = c[rows[i, 2]]
+            for l in range(len(product)):
+                product[l] *= third[l]
+        add_patches(product, out[i])

@@ -1,0 +1,187 @@
+"""Indicators of what is in the sea: biomass, depletion, diversity and trophic level."""
+
+import math
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from fishdown.abm.indicators.catalogue import Field, Measure
+from fishdown.core.arrays import Array, Index, copy, fill, index
+from fishdown.core.errors import InputError
+from fishdown.core.jit import kernel
+from fishdown.core.schema import Parameter, Section, Value, setting
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
+
+_LOST_SHARE = 0.001
+
+
+class IndicatorSettings(Section):
+    """The `[indicators]` table."""
+
+    weights: Literal["biomass", "numbers"] = setting(
+        "what simpson, shannon and trophic_level_stock weigh species by", "biomass"
+    )
+    simpson: Literal["1-D", "1/D", "D"] = setting("the form of Simpson's index", "1-D")
+    lost_below: Value = setting("the biomass below which a species counts as lost", None)
+    lost_share: float | None = setting(
+        "the same as a share of its first biomass: 0.001, unless the model has a threshold",
+        None,
+        ge=0,
+        le=1,
+    )
+
+
+@kernel
+def sum_species(stocks: Array, members: Index, weights: Array, out: Array) -> None:
+    """Add each (species, component) of `members` to its species, with its weight."""
+    fill(out.reshape(-1), 0.0)
+    for i in range(len(members)):
+        total, part, weight = out[members[i, 0]], stocks[members[i, 1]], weights[i]
+        for r in range(len(total)):
+            total[r] += weight * part[r]
+
+
+@kernel
+def count_species(
+    biomass: Array, floors: Array, lost_share: float, first: Array, step: Index, out: Array
+) -> None:
+    """Write how many species are at or above their floor, and how many fell below it."""
+    if step[0] == 0:
+        copy(biomass.reshape(-1), first.reshape(-1))
+    fill(out.reshape(-1), 0.0)
+    for s in range(len(biomass)):
+        share, least = (lost_share, 1e-300) if math.isnan(floors[s]) else (0.0, floors[s])
+        for r in range(biomass.shape[1]):
+            floor = max(share * first[s, r], least, 1e-300)
+            out[0, r] += biomass[s, r] >= floor
+            out[1, r] += biomass[s, r] < floor <= first[s, r]
+
+
+@kernel
+def diversity(abundance: Array, out: Array) -> None:
+    """Write Simpson's D = sum of s^2, Shannon's -sum of s ln s, and 1; or 0s in an empty sea."""
+    for r in range(abundance.shape[1]):
+        total = simpson = shannon = 0.0
+        for s in range(len(abundance)):
+            total += abundance[s, r]
+        for s in range(len(abundance)):
+            if abundance[s, r] > 1e-290 * total:
+                share = abundance[s, r] / total
+                simpson += share * share
+                shannon -= share * math.log(share)
+        out[0, r], out[1, r], out[2, r] = simpson, shannon, total > 0.0
+
+
+@kernel
+def copy_rows(source: Array, out: Array) -> None:
+    """Copy an array of the same shape."""
+    copy(source.reshape(-1), out.reshape(-1))
+
+
+def add_community(plan: "Plan", settings: IndicatorSettings) -> None:
+    """Add the indicators and fields of the ecosystem to the plan's catalogue."""
+    catalogue, dynamics = plan.catalogue, plan.dynamics
+    components, fish = dynamics.components, dynamics.rows("fish")
+    every, area = range(len(components)), [0] * len(components)
+    mass = np.array([component.weight for component in components])
+    stocks = catalogue.total("stocks", {"x": every, "area": area})
+    fish_rows = [row for rows in fish.values() for row in rows]
+    living = dynamics.rows("fish", "resource")
+    catalogue.add("biomass", "biomass", stocks.terms(fish_rows, mass[fish_rows]))
+    for species, rows in living.items():
+        catalogue.add(f"biomass.{species}", "biomass", stocks.terms(rows, mass[rows]))
+    for species, rows in fish.items():
+        if any(components[row].maturity is not None for row in rows):
+            mature = [mass[row] * (components[row].maturity or 0.0) for row in rows]
+            catalogue.add(f"spawners.{species}", "biomass", stocks.terms(rows, mature))
+    unfished = catalogue.measure(len(fish), "stocks", _wire_unfished)
+    for s, (species, rows) in enumerate(fish.items()):
+        catalogue.add(
+            f"depletion.{species}", "", stocks.terms(rows, mass[rows]), unfished.terms([s])
+        )
+    abundance = mass / _body_mass(plan) if settings.weights == "numbers" else mass
+    _add_diversity(
+        plan, settings, _by_species(plan, stocks, mass), _by_species(plan, stocks, abundance)
+    )
+    if known := levelled_rows(plan):
+        factors = {"x": every, "area": area, "level": every}
+        levels = catalogue.total("stocks", factors, "levels")
+        weights = abundance[known]
+        catalogue.add(
+            "trophic_level_stock", "", levels.terms(known, weights), stocks.terms(known, weights)
+        )
+    terms = [(s, row, mass[row]) for s, rows in enumerate(living.values()) for row in rows]
+    catalogue.fields.append(Field("biomass", "species", list(living), "", "x", terms, "stocks"))
+
+
+def levelled_rows(plan: "Plan") -> list[int]:
+    """Return the fish whose trophic level is known."""
+    return [
+        row
+        for row, component in enumerate(plan.dynamics.components)
+        if component.kind == "fish"
+        and (plan.dynamics.trophic_levels or not math.isnan(component.trophic_level))
+    ]
+
+
+def _wire_unfished(block: "Block", out: Array) -> None:
+    """Whoever starts the block fills `unfished` [species, run], if it is there."""
+    block.arrays["unfished"] = np.zeros_like(out)
+    block.add("stocks", copy_rows, source=block.arrays["unfished"], out=out)
+
+
+def _body_mass(plan: "Plan") -> Array:
+    for component in plan.dynamics.components:
+        if component.kind == "fish" and not component.size > 0:
+            raise InputError(
+                f'indicators.weights = "numbers" needs the body size of {component.species}; add it'
+            )
+    return np.array([component.size for component in plan.dynamics.components])
+
+
+def _by_species(plan: "Plan", stocks: Measure, weights: Array) -> Measure:
+    fish = plan.dynamics.rows("fish")
+    members = index([(s, row) for s, rows in enumerate(fish.values()) for row in rows])
+
+    def wire(block: "Block", out: Array) -> None:
+        own = {"stocks": block.recorder.measure(stocks), "weights": weights[members[:, 1]]}
+        block.add("stocks", sum_species, own, members=members, out=out)
+
+    return plan.catalogue.measure(len(fish), "stocks", wire)
+
+
+def _add_diversity(
+    plan: "Plan", settings: IndicatorSettings, biomass: Measure, abundance: Measure
+) -> None:
+    catalogue = plan.catalogue
+    rule = Parameter("", minimum=0, by=("species",))
+    floors = plan.parameters.reader.constants(
+        settings.lost_below, "indicators.lost_below", rule, gaps=True
+    )
+    share = settings.lost_share
+    if share is None:
+        share = 0.0 if plan.dynamics.threshold else _LOST_SHARE
+
+    def wire_counts(block: "Block", out: Array) -> None:
+        own: dict[str, Any] = {"biomass": block.recorder.measure(biomass), "floors": floors}
+        first = block.remember("first_biomass", np.zeros_like(own["biomass"]))
+        block.add("stocks", count_species, own, lost_share=share, first=first, out=out)
+
+    def wire_indices(block: "Block", out: Array) -> None:
+        block.add("stocks", diversity, abundance=block.recorder.measure(abundance), out=out)
+
+    counts = catalogue.measure(2, "stocks", wire_counts)
+    catalogue.add("richness", "", counts.terms([0]))
+    catalogue.add("species_lost", "", counts.terms([1]))
+    indices = catalogue.measure(3, "stocks", wire_indices)
+    dominance, one = indices.terms([0]), indices.terms([2])
+    forms = {
+        "1-D": (one + indices.terms([0], [-1]), one),
+        "1/D": (one, dominance),
+        "D": (dominance, one),
+    }
+    catalogue.add("simpson", "", *forms[settings.simpson])
+    catalogue.add("shannon", "", indices.terms([1]), one)

@@ -1,0 +1,122 @@
+"""Indicators of what the fleets do: catch, profit, effort, shares and payoffs."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishdown.abm.indicators.catalogue import Field, Measure
+from fishdown.abm.indicators.community import levelled_rows
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.jit import kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
+
+
+@kernel
+def read_first_patch(source: Array, rows: Index, patches: int, out: Array) -> None:
+    """Write rows that are the same in all the patches of a run."""
+    for i in range(len(rows)):
+        for r in range(out.shape[1]):
+            out[i, r] = source[rows[i], r * patches]
+
+
+@kernel
+def mean_payoff(
+    payoff: Array, share: Array, open: Array, area: Array, patches: int, out: Array
+) -> None:
+    """Write each métier's payoff: the mean over its effort, or if it has none over open area."""
+    for m in range(len(payoff)):
+        for r in range(out.shape[1]):
+            earned = used = offered = room = 0.0
+            for l in range(r * patches, (r + 1) * patches):
+                weight = area[l] * (open[m, l] + 1e-100)  # all closed: what it would pay
+                earned += share[m, l] * payoff[m, l]
+                used += share[m, l]
+                offered += weight * payoff[m, l]
+                room += weight
+            out[m, r] = earned / used if used > 0.0 else offered / room
+
+
+def per_run(plan: "Plan", source: str, count: int, phase: str = "flows") -> Measure:
+    """Return a measure of the rows of one of a block's arrays that do not vary by patch."""
+
+    def wire(block: "Block", out: Array) -> None:
+        block.add(
+            phase, read_first_patch, source=block.arrays[source], rows=index(range(count)), out=out
+        )
+
+    return plan.catalogue.measure(count, phase, wire)
+
+
+def add_fishery(plan: "Plan") -> None:
+    """Add the indicators and fields of the fleets to the plan's catalogue."""
+    _add_catch(plan)
+    catalogue, fleets = plan.catalogue, plan.fleets
+    metiers, count = range(len(fleets.metier_fleet)), len(fleets.all)
+    earnings = catalogue.total("flows", {"earnings": metiers}, "catch")
+    overhead = per_run(plan, "overhead", count)
+    effort = catalogue.total("flows", {"effort": metiers})
+    share = catalogue.total("flows", {"share": metiers})
+    factors = {"share": metiers, "activity": metiers, "fleet_size": fleets.metier_fleet}
+    active = catalogue.total("flows", factors)
+    payoff = catalogue.measure(
+        len(metiers), "flows", lambda block, out: block.add("flows", mean_payoff, out=out), "assess"
+    )
+    costs = overhead.terms(range(count), [-1] * count)
+    catalogue.add("profit", "money/time", earnings.terms(metiers) + costs)
+    for fleet in fleets.all:
+        own = metiers[fleet.metiers]
+        profit = [*earnings.terms(own), costs[fleet.number]]
+        catalogue.add(f"profit.{fleet.name}", "money/time", profit)
+        catalogue.add(f"effort.{fleet.name}", "effort/time", effort.terms(own))
+        if fleet.vessels:
+            catalogue.add(
+                f"vessels.{fleet.name}", "", active.terms(own, [fleet.vessels] * len(own))
+            )
+    if plan.sea.ports:
+        travel = catalogue.total("flows", {"effort": metiers, "distance": fleets.metier_fleet})
+        for fleet in fleets.all:
+            own = metiers[fleet.metiers]
+            catalogue.add(
+                f"distance.{fleet.name}", "distance", travel.terms(own), effort.terms(own)
+            )
+    for prefix, unit, measure in (("share", "", share), ("payoff", "money/effort", payoff)):
+        for m, key in enumerate(fleets.metier_keys):
+            catalogue.add(f"{prefix}.{key}", unit, measure.terms([m]))
+    same = [(m, m, 1.0) for m in metiers]
+    keys = fleets.metier_keys
+    catalogue.fields += [
+        Field("effort", "metier", keys, "effort/time", "effort", same),
+        Field("share", "metier", keys, "", "share", same),
+        Field("payoff", "metier", keys, "money/effort", "payoff", same, needs=("assess",)),
+        Field("open", "metier", keys, "", "open", same),
+    ]
+
+
+def _add_catch(plan: "Plan") -> None:
+    catalogue, fleets, components = plan.catalogue, plan.fleets, plan.dynamics.components
+    pairs, caught = range(len(fleets.pair_component)), fleets.pair_component
+    landed = catalogue.total("flows", {"caught": pairs}, "catch")
+    catalogue.add("catch", "biomass/time", landed.terms(pairs))
+    for species, rows in plan.dynamics.rows("fish").items():
+        own = np.flatnonzero(np.isin(caught, rows))
+        catalogue.add(f"catch.{species}", "biomass/time", landed.terms(own))
+    for fleet in fleets.all:
+        catalogue.add(f"catch.fleet.{fleet.name}", "biomass/time", landed.terms(pairs[fleet.pairs]))
+    if known := levelled_rows(plan):
+        own = np.flatnonzero(np.isin(caught, known))
+        levels = catalogue.total("flows", {"caught": pairs, "level": caught}, "catch", "levels")
+        catalogue.add("trophic_level", "", levels.terms(own), landed.terms(own))
+    sizes = {
+        j: components[c].size for j, c in enumerate(caught) if not math.isnan(components[c].size)
+    }
+    if sizes:
+        catalogue.add("mean_size", "", landed.terms(sizes, sizes.values()), landed.terms(sizes))
+    living = list(plan.dynamics.rows("fish", "resource"))
+    terms = [(living.index(components[c].species), j, 1.0) for j, c in enumerate(caught)]
+    catalogue.fields.append(
+        Field("catch", "species", living, "biomass/time", "caught", terms, needs=("catch",))
+    )

@@ -1,0 +1,158 @@
+"""Diffusion of stocks along the links of a seascape.
+
+    dx_z/dt = (D / a_z) sum over y of (k_yz x_y - k_zy x_z)
+
+with a the areas and k the links' weights. In a system of differential equations, moderate movement
+is part of the system. Fast movement, and any in a stepped model, follows each step as the exact
+solution of this equation, which is positive, conserving and stable at any rate.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishdown.abm.seascapes.base import Links
+from fishdown.core.arrays import Array, Index, copy, index
+from fishdown.core.jit import jit, kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+
+MODERATE = 25.0
+"""Movement is moderate if stocks leave no patch more than this many times in a step."""
+
+_BRIDGE = 8
+
+
+def pack(links: Links, area: Array) -> dict[str, Array | Index]:
+    """Return the links as `bands` of (first target, first source, first weight, count).
+
+    On a lattice, neighbouring patches have neighbouring sources. A band holds such a run, so that
+    kernels use vector instructions on grids and still work on any graph.
+    """
+    offset = links.source - links.target
+    order = np.lexsort((links.target, offset))
+    target, offset = links.target[order], offset[order]
+    gap = np.diff(target, prepend=0)
+    starts = (np.diff(offset, prepend=len(area)) != 0) | (gap > _BRIDGE) | (gap == 0)
+    place = np.cumsum(np.where(starts, 1, gap)) - 1  # a short gap is bridged by weights of 0
+    inflow = np.zeros(place[-1] + 1)
+    inflow[place] = links.weight[order] / area[target]
+    first = place[starts]
+    counts = np.diff(first, append=len(inflow))
+    return {
+        "bands": index(np.column_stack([target[starts], (target + offset)[starts], first, counts])),
+        "inflow": inflow,
+        "outflow": np.bincount(links.source, links.weight, len(area)) / area,
+    }
+
+
+@jit
+def _exchange(
+    x: Array, out: Array, rate: float, bands: Index, inflow: Array, outflow: Array
+) -> None:
+    """Add `rate` times the net inflow to each patch of one run."""
+    for z in range(len(x)):
+        out[z] -= rate * outflow[z] * x[z]
+    for b in range(len(bands)):
+        count = bands[b, 3]
+        to, source, weight = out[bands[b, 0] :], x[bands[b, 1] :], inflow[bands[b, 2] :]
+        for i in range(count):
+            to[i] += rate * weight[i] * source[i]
+
+
+@kernel
+def diffuse(
+    x: Array,
+    dx: Array,
+    diffusion: Array,
+    rows: Index,
+    bands: Index,
+    inflow: Array,
+    outflow: Array,
+    fast: float,
+) -> None:
+    """Add movement to the rates of change, where the rate is `fast` at most."""
+    patches = len(outflow)
+    for i in range(len(rows)):
+        for l in range(0, x.shape[1], patches):
+            if 0.0 < diffusion[i, l] <= fast:
+                own = slice(l, l + patches)
+                _exchange(
+                    x[rows[i], own], dx[rows[i], own], diffusion[i, l], bands, inflow, outflow
+                )
+
+
+@kernel
+def mix(
+    x: Array,
+    diffusion: Array,
+    rows: Index,
+    bands: Index,
+    inflow: Array,
+    outflow: Array,
+    fast: float,
+    fastest: float,
+    dt: float,
+    tolerance: float,
+    scratch: Array,
+) -> None:
+    """Move stocks for a whole step, where the rate is above `fast`.
+
+    By uniformisation (Jensen 1953), exp(Q t) x is the mean of P^n x over a Poisson number n of
+    jumps P = 1 + Q / lambda. The sum ends when the tail is negligible or the jumps change nothing.
+    """
+    patches = len(outflow)
+    jump = 1.0 / (1.25 * fastest)  # some stay at each jump, so that the jumps converge
+    for i in range(len(rows)):
+        for l in range(0, x.shape[1], patches):
+            if diffusion[i, l] <= fast:
+                continue
+            mean = diffusion[i, l] * dt / jump
+            out, old, new = x[rows[i], l : l + patches], scratch[0], scratch[1]
+            copy(out, old)
+            log_chance, n = -mean, 0
+            tail = 1.0 - math.exp(log_chance)
+            for z in range(patches):
+                out[z] *= 1.0 - tail
+            while tail > 0.0:
+                copy(old, new)
+                _exchange(old, new, jump, bands, inflow, outflow)
+                n += 1
+                log_chance += math.log(mean / n)
+                chance = math.exp(log_chance)
+                spent = tail - chance < tolerance * min(mean, 1.0) or n > 2.0 * mean + 50.0
+                if spent or (n % 32 == 0 and _settled(old, new)):
+                    chance = tail
+                tail -= chance
+                for z in range(patches):
+                    out[z] += chance * new[z]
+                old, new = new, old
+
+
+@jit
+def _settled(old: Array, new: Array) -> bool:
+    change = largest = 0.0
+    for z in range(len(old)):
+        change, largest = max(change, abs(new[z] - old[z])), max(largest, new[z])
+    return not change > 1e-14 * largest
+
+
+def wire(block: "Block") -> None:
+    """Add movement to a block."""
+    plan = block.plan
+    if not plan.sea.links.weight.any() or not plan.parameters.given("seascape.diffusion"):
+        return
+    packed = pack(plan.sea.links, plan.sea.area)
+    fastest = float(packed["outflow"].max())
+    fast = MODERATE / (fastest * plan.timeline.dt) if block.smooth else 0.0
+    own = {
+        **packed,
+        "diffusion": block.role("seascape.diffusion"),
+        "rows": index(plan.mobile_rows),
+        "fast": math.inf if block.mean_field and block.smooth else fast,
+    }
+    if block.smooth:
+        block.add("rates", diffuse, own)
+    block.add("move", mix, own, fastest=fastest, scratch=np.zeros((2, plan.sea.patches)))

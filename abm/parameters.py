@@ -1,0 +1,89 @@
+"""Every number of a scenario as one row of a table, found by its role or by its dotted key."""
+
+import math
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from fishdown.core.arrays import Array
+from fishdown.core.schema import Path, Section
+from fishdown.core.values import Cell, Reader, leaves
+
+
+class Parameters:
+    """The rows of `Block.values`.
+
+    A *role* is a run of rows that a kernel takes as one array, such as `ecosystem.r` or the price
+    of everything caught. One key can feed several rows: `prices.cod` feeds each métier's cod.
+    """
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self.cells: list[Cell] = []
+        self.roles: dict[str, tuple[slice, tuple[int, ...]]] = {}
+        self.driven: set[int] = set()
+        """Rows that change during a run."""
+
+    def add(self, role: str, cells: Sequence[Cell], shape: tuple[int, ...] | None = None) -> None:
+        """Append a role. Kernels see it with this shape (by default a list), then the lane."""
+        rows = slice(len(self.cells), len(self.cells) + len(cells))
+        self.roles[role] = rows, (len(cells),) if shape is None else shape
+        self.cells += cells
+        self.driven.update(rows.start + i for i, cell in enumerate(cells) if cell.schedule)
+
+    def read(self, section: Section, key: Path, name: str, *, gaps: bool = False) -> list[Cell]:
+        """Return the cells of one parameter of the section that stands at `key`."""
+        value = getattr(section, name)
+        optional = gaps or type(section).model_fields[name].default is None
+        rule = section.parameters()[name]
+        given = value if name in section.model_fields_set else None
+        return self.reader.cells(given, (*key, name), rule, gaps=optional)
+
+    def declare(self, section: Section, key: Path) -> None:
+        """Add each parameter of a section as the role `KEY.NAME`, with its own axes."""
+        for name, rule in section.parameters().items():
+            shape = tuple(len(list(leaves(self.reader.axes[axis]))) for axis in rule.by)
+            self.add(".".join((*key, name)), self.read(section, key, name), shape)
+
+    def of(self, role: str) -> list[Cell]:
+        """Return a role's cells."""
+        return self.cells[self.roles[role][0]]
+
+    def rows(self, key: str) -> list[int]:
+        """Return the rows that a dotted key sets. A part of the key may be `*`."""
+        path = ("changes", key) if "@" in key else tuple(key.split("."))
+        if "*" not in key:
+            return [i for i, cell in enumerate(self.cells) if cell.path[: len(path)] == path]
+        return [
+            i
+            for i, cell in enumerate(self.cells)
+            if len(cell.path) >= len(path) and all(map(fnmatchcase, cell.path, path))
+        ]
+
+    def dotted_keys(self) -> list[str]:
+        """Return the key of each parameter, without the names of its cells."""
+        return list(dict.fromkeys(".".join(cell.key) for cell in self.cells))
+
+    def vary(self, *roles: str) -> bool:
+        """Return whether any row of these roles changes during a run."""
+        spans = [self.roles[role][0] for role in roles]
+        return any(span.start <= row < span.stop for span in spans for row in self.driven)
+
+    def given(self, *roles: str) -> bool:
+        """Return whether the scenario sets or drives any row of these roles."""
+        return self.vary(*roles) or any(cell.given for role in roles for cell in self.of(role))
+
+    def levels(self, rows: Iterable[int] | None = None) -> Array:
+        """Return [row, patch] of values before schedules and noise."""
+        cells = self.cells if rows is None else [self.cells[row] for row in rows]
+        table = np.empty((len(cells), self.reader.patches))
+        for row, cell in zip(table, cells, strict=True):
+            row[:] = cell.level
+        return table
+
+
+def bounds(cell: Cell) -> tuple[float, float]:
+    """Return the range that a driven value is held within."""
+    least = math.ulp(0.0) ** 0.25 if cell.rule.positive else cell.rule.minimum
+    return least, cell.rule.maximum

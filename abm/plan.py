@@ -1,0 +1,180 @@
+"""A scenario checked in full and laid out for the engine."""
+
+from functools import cached_property
+from typing import Any, TypeVar
+
+from fishdown.abm.constraints import read_constraints
+from fishdown.abm.drivers import Changes
+from fishdown.abm.features.base import FEATURES
+from fishdown.abm.fleets import Fleets
+from fishdown.abm.indicators.catalogue import Catalogue
+from fishdown.abm.indicators.community import IndicatorSettings, add_community
+from fishdown.abm.indicators.fishery import add_fishery
+from fishdown.abm.noise import read_noise
+from fishdown.abm.parameters import Parameters
+from fishdown.abm.policy.base import INSTRUMENTS
+from fishdown.abm.provenance import Provenance
+from fishdown.abm.scenario import FORMAT, Scenario
+from fishdown.abm.seascapes.base import SEASCAPES
+from fishdown.abm.timeline import Time, Timeline
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError, blame
+from fishdown.core.limits import MAX_REPLICATES
+from fishdown.core.registry import Registry
+from fishdown.core.schema import Section, named, require_table, setting
+from fishdown.core.values import Reader
+from fishdown.ecosystems.base import ECOSYSTEMS
+
+Part = TypeVar("Part", bound=Section)
+
+
+class Document(Section):
+    """The top level of a scenario file."""
+
+    format: int = setting("the version of the file format", FORMAT)
+    title: str = setting("one line on the scenario", "")
+    description: str = setting("what it shows, and what to watch for", "")
+    notes: list[str] = setting("caveats for the report, such as results that do not reproduce", [])
+    seed: int = setting("the random seed", 0, ge=0, lt=2**63)
+    replicates: int = setting("how many runs to make", 1, ge=1, le=MAX_REPLICATES)
+    time: Any = setting("the [time] table, with end and step")
+    ecosystem: Any = setting("the [ecosystem] table, with model and its parameters")
+    seascape: Any = setting("the patches; one if not given", {})
+    prices: Any = setting("the price of each species", None)
+    fleets: Any = setting("the fleets, by name", {})
+    policy: Any = setting("management instruments, by name", {})
+    noise: Any = setting("sources of random variation, by name", {})
+    changes: Any = setting('parameters that change at a date, as "KEY@TIME" = VALUE', {})
+    constraints: Any = setting("viability limits, by name", {})
+    economics: Any = setting("discounting", {})
+    indicators: Any = setting("how diversity is measured", {})
+    units: Any = setting("names of the units, for figures", {})
+    provenance: Any = setting("where each value comes from", {})
+
+
+class Economics(Section):
+    """The `[economics]` table."""
+
+    discount: float = setting("the yearly discount rate", 0.0, ge=0)
+    terminal: bool = setting("whether the last profit goes on for ever in the NPV", False)
+    start: float | None = setting("the time from which the NPV counts", None, alias="from")
+
+
+class Units(Section):
+    """The `[units]` table. Names only: nothing is converted."""
+
+    time: str = setting("the unit of time", "")
+    biomass: str = setting("the unit of biomass", "")
+    effort: str = setting("the unit of effort", "")
+    money: str = setting("the unit of money", "")
+    distance: str = setting("the unit of distance", "")
+
+    def spell(self, unit: str) -> str:
+        """Return a unit such as `money/time` in these names, or nothing if one is not given."""
+        names = [getattr(self, part, "") for part in unit.split("/")]
+        return "/".join(names) if all(names) else ""
+
+
+class Plan:
+    """Everything about a scenario that is the same in all its runs.
+
+    Building a plan is what checks a scenario: bad input raises `InputError` here, and not later.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.notes: list[str] = []
+        """What the user may not expect, such as a default that was applied."""
+        self.state_names: list[str] = []
+        self.state_rows: dict[str, slice] = {}
+        with blame(scenario.source):
+            self.document = document = Document.read(scenario.document, "", FEATURES)
+            self.units = Units.read(document.units, "units")
+            self.economics = Economics.read(document.economics, "economics")
+            if self.economics.terminal and not self.economics.discount:
+                raise InputError("economics.terminal needs economics.discount to be more than 0")
+            self._read_nature(document)
+            self._read_people(document)
+            self.catalogue = Catalogue()
+            add_community(self, IndicatorSettings.read(document.indicators, "indicators"))
+            add_fishery(self)
+            self.features = {
+                name: feature(scenario.document[name], self)
+                for name, feature in FEATURES.items()
+                if name in scenario.document
+            }
+            self.constraints = read_constraints(document.constraints, self)
+            self.changes = Changes(require_table(document.changes, "changes"), self.parameters)
+            self.noise = read_noise(document.noise, self.parameters, self.timeline)
+            self.provenance = Provenance(require_table(document.provenance, "provenance"))
+
+    def _read_nature(self, document: Document) -> None:
+        files = self.scenario.files
+        seascape = _part(SEASCAPES, document.seascape, "seascape", "kind", "patch")
+        self.sea = seascape.build(files)
+        self.ecosystem = _part(ECOSYSTEMS, document.ecosystem, "ecosystem", "model")
+        self.dynamics = self.ecosystem.build(Reader(files, self.sea.patches))
+        self.timeline = Timeline.build(Time.read(document.time, "time"), self.dynamics)
+        components = self.dynamics.components
+        sizes = {component.path: component.size for component in components}
+        self.parameters = Parameters(Reader(files, self.sea.patches, self.dynamics.all_axes, sizes))
+        self.parameters.declare(self.ecosystem, ("ecosystem",))
+        self.parameters.declare(seascape, ("seascape",))
+        self.reserve("x", [".".join(component.path) for component in components])
+
+    def _read_people(self, document: Document) -> None:
+        self.fleets = Fleets(
+            document.fleets, document.prices, self.sea, self.dynamics, self.parameters, self.notes
+        )
+        self.reserve("share", [f"the effort share of {key}" for key in self.fleets.metier_keys])
+        self.reserve("worth", ["the discounted profit"])
+        self.instruments = {
+            name: _part(INSTRUMENTS, table, f"policy.{name}", "kind")
+            for name, table in named(document.policy, "policy").items()
+        }
+        for name, instrument in self.instruments.items():
+            instrument.declare(self, name)
+
+    def reserve(self, name: str, rows: list[str]) -> None:
+        """Add named rows to the state. A block has them as `NAME`, and their rates as `dNAME`."""
+        self.state_rows[name] = slice(len(self.state_names), len(self.state_names) + len(rows))
+        self.state_names += rows
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """What people call each species, fleet and `FLEET.METIER`."""
+        species = {c.species: c.label or c.species for c in self.dynamics.components}
+        fleets = {fleet.name: fleet.table.label or fleet.name for fleet in self.fleets.all}
+        metiers = zip(self.fleets.metier_keys, self.fleets.metier_labels, strict=True)
+        return species | fleets | dict(metiers)
+
+    @cached_property
+    def levels(self) -> Array:
+        """[row, patch]: every parameter before schedules and noise."""
+        return self.parameters.levels()
+
+    @property
+    def mobile_rows(self) -> list[int]:
+        """The rows of the state that `seascape.diffusion` runs along."""
+        return [row for rows in self.dynamics.rows("fish", "resource").values() for row in rows]
+
+    @property
+    def vessels(self) -> int:
+        """The number of vessels that are simulated one by one."""
+        return sum(f.vessels or 0 for f in self.fleets.all if f.behaviour.single_vessels)
+
+    @property
+    def numbers_per_run(self) -> int:
+        """Roughly how many numbers one run holds, scratch space included."""
+        options, pairs = len(self.fleets.metier_fleet), len(self.fleets.pair_metier)
+        rows = (
+            2 * len(self.parameters.cells) + 13 * len(self.state_names) + 10 * options + 3 * pairs
+        )
+        return (rows + 30) * self.sea.patches + 4 * self.vessels
+
+
+def _part(
+    registry: Registry[Part], table: Any, key: str, selector: str, default: str | None = None
+) -> Part:
+    keys = require_table(table, key)
+    return registry.find(keys.pop(selector, default), f"{key}.{selector}").read(keys, key)

@@ -1,0 +1,5 @@
+"""Management instruments: one file per kind."""
+
+from fishdown.core.registry import import_all
+
+import_all(__name__)

@@ -1,0 +1,265 @@
+"""A scenario as written: its keys and files, with `extends` and overrides applied."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishdown.core.errors import InputError, blame, shown, suggest
+from fishdown.core.files import Files
+from fishdown.core.tables import decode, read_file
+from fishdown.core.values import FORMS
+
+FORMAT = 1
+"""The version of scenario files and result folders that this release writes."""
+
+_FILE_KEYS = ("table", "file")
+_FLAT = ("provenance", "changes")  # their own keys are dotted
+_RIVALS = {"speed": "adjustment_time", "adjustment_time": "speed"}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A fishery, complete in memory. It is checked when it is run, or by `fishdown.check`.
+
+    Attributes:
+        document: The keys, nested as in the TOML file.
+        files: The tables and maps that they refer to.
+        source: The name or path that it was read from, for messages.
+    """
+
+    document: dict[str, Any]
+    files: Files = field(default_factory=Files, repr=False)
+    source: str = "scenario"
+
+    @classmethod
+    def read(cls, source: "Source") -> "Scenario":
+        """Read a built-in name, a file, a folder with `scenario.toml`, or a nested dictionary."""
+        if isinstance(source, Scenario):
+            return source
+        if isinstance(source, Mapping):
+            with blame("scenario"):
+                return _assemble({"format": FORMAT, **_plain(source)}, Path(), "scenario", ())
+        return _read(os.fspath(source), Path(), ())
+
+    @property
+    def name(self) -> str:
+        """A short name, for result folders and tables."""
+        path = Path(self.source)
+        return (path.resolve().parent.name if path.name == "scenario.toml" else path.stem) or "run"
+
+    def with_values(self, values: Mapping[str, Any] | None) -> "Scenario":
+        """Return a copy with these dotted keys set, in order.
+
+        `None` removes a key. `KEY@TIME` changes a parameter from that time on.
+        """
+        document, contents = self.document, dict(self.files.contents)
+        for key, given in (values or {}).items():
+            path = tuple(key.split("."))
+            if not all(path):
+                raise InputError(f"{shown(key)} is not a key; write it as in ecosystem.K")
+            if "@" in key:
+                path = ("changes", key)
+            elif path[0] in _FLAT and len(path) > 1:
+                path = (path[0], ".".join(path[1:]))
+            with blame(key):
+                value = _gather(_plain(given), Path(), contents)
+            document = _set(_forget(document, path), path, value)
+        same = contents.keys() == self.files.contents.keys()
+        return replace(self, document=document, files=self.files if same else Files(contents))
+
+    def write(self, folder: Path) -> Path:
+        """Write `scenario.toml` and its files into a folder, and return the path of the former."""
+        import tomli_w
+
+        for name in set(_references(self.document)):
+            (folder / name).write_bytes(self.files.data(name))
+        path = folder / "scenario.toml"
+        path.write_text(tomli_w.dumps(self.document, multiline_strings=True), encoding="utf-8")
+        return path
+
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def built_in() -> dict[str, Path]:
+    """Return the file of each built-in scenario, by name."""
+    root = Path(str(resources.files("fishdown.runs")))
+    return {path.parent.name: path for path in sorted(root.glob("*/scenario.toml"))}
+
+
+def _read(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
+    path = built_in().get(source) or folder / os.path.expanduser(source)  # noqa: PTH111
+    if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it takes any text
+        path = path / "scenario.toml"
+        source = str(path)
+    elif not path.suffix and not os.path.exists(path):  # noqa: PTH110
+        raise InputError(
+            f"{shown(source)} is not a built-in scenario or a file. {suggest(source, built_in())}"
+        )
+    text = decode(read_file(path), source)
+    with blame(source):
+        if path.resolve() in children:
+            raise InputError("it extends itself; remove one of the `extends` lines")
+        try:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(_toml_message(error, text)) from None
+        return _assemble(document, path.parent, source, (*children, path.resolve()))
+
+
+def _toml_message(error: Exception, text: str) -> str:
+    number = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    fix = "Write key = value, with text in straight quotation marks and each key once"
+    if re.search(r"=\s*-?\d+,\d", line):
+        fix = "Write numbers with a decimal point and no thousands separator"
+    elif "\\" in line:
+        fix = "Write paths with /"
+    return f"this is not valid TOML: {error}{f', in `{line[:80]}`' if line else ''}. {fix}"
+
+
+def _assemble(
+    document: dict[str, Any], folder: Path, source: str, children: tuple[Path, ...]
+) -> Scenario:
+    version = document.get("format", FORMAT)
+    if type(version) is not int or version != FORMAT:
+        raise InputError(
+            f"format is {shown(version)}; this version of fishdown reads format = {FORMAT}. "
+            "Correct it, or upgrade fishdown"
+        )
+    parent = document.pop("extends", None)
+    if parent is not None and not isinstance(parent, str):
+        raise InputError(f"extends is {shown(parent)}; it must be a scenario's name or path")
+    base = _read(parent, folder, children) if parent else Scenario({"format": FORMAT})
+    contents = dict(base.files.contents)
+    for key in _FLAT:
+        if isinstance(document.get(key), dict):
+            document[key] = dict(_flatten(document[key]))
+    document = _gather(document, folder, contents)
+    merged = base.document
+    if parent:
+        for path, _ in _entries(document):
+            merged = _forget(merged, path)
+    return Scenario(_merge(merged, document), Files(contents), source)
+
+
+def _plain(value: Any) -> Any:
+    """Turn what Python callers pass (arrays, tuples, paths, graphs) into what TOML can hold."""
+    if hasattr(value, "is_directed"):
+        from fishdown.abm.seascapes.graph import describe_graph
+
+        return _plain(describe_graph(value))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _gather(value: Any, folder: Path, contents: dict[str, bytes], key: str = "") -> Any:
+    """Read each file that `value` names into `contents`, under a name that is safe to write."""
+    if not isinstance(value, dict):
+        return value
+    result = {}
+    for name, item in value.items():
+        inner = f"{key}.{name}".lstrip(".")
+        if name in _FILE_KEYS and isinstance(item, str):
+            path = folder / item.replace("\\", "/")
+            with blame(inner):
+                data = read_file(path)
+            stem, copies = path.stem, 1
+            taken = {"scenario.toml", "run.json", "series.csv"}
+            while (saved := stem + path.suffix) in taken or contents.get(saved, data) != data:
+                copies += 1
+                stem = f"{path.stem}-{copies}"
+            contents[saved] = data
+            result[name] = saved
+        else:
+            result[name] = _gather(item, folder, contents, inner)
+    return result
+
+
+def _references(value: Any) -> Iterator[str]:
+    for name, item in value.items():
+        if isinstance(item, dict):
+            yield from _references(item)
+        elif name in _FILE_KEYS and isinstance(item, str):
+            yield item
+
+
+def _is_form(value: Any) -> bool:
+    return isinstance(value, dict) and bool(FORMS & value.keys())
+
+
+def _entries(table: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[Any, Any]]:
+    for name, value in table.items():
+        if isinstance(value, dict) and not _is_form(value):
+            yield from _entries(value, (*path, name))
+        else:
+            yield (*path, name), value
+
+
+def _flatten(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    return ((".".join(path), value) for path, value in _entries(table))
+
+
+def _open(old: Any, name: str) -> dict[str, Any]:
+    """Return a copy of `old` in which `name` can be set while the other names keep their values."""
+    if _is_form(old):
+        own = name in old or name in ("value", "growth", "repeat", "scale", "column")
+        return dict(old) if own else {} if name in FORMS else {"default": old}
+    if name in FORMS or old is None:
+        return {}
+    table = dict(old) if isinstance(old, dict) else {"default": old}
+    table.pop(_RIVALS.get(name, ""), None)
+    return table
+
+
+def _set(old: Any, path: tuple[str, ...], value: Any) -> Any:
+    if not path:
+        return value
+    if value is None and not (isinstance(old, dict) and path[0] in old):
+        return old
+    table = _open(old, path[0])
+    table[path[0]] = _set(table.get(path[0]), path[1:], value)
+    return {name: item for name, item in table.items() if item is not None}
+
+
+def _merge(old: Any, new: Any) -> Any:
+    if not isinstance(new, dict) or _is_form(new) or old is None:
+        return new
+    selectors = ("model", "kind")
+    if isinstance(old, dict) and any(
+        old.get(k, new.get(k)) != new.get(k, old.get(k)) for k in selectors
+    ):
+        return new  # another model shares no keys with the one that it replaces
+    for name, value in new.items():
+        old = _open(old, name)
+        old[name] = _merge(old.get(name), value)
+    return old
+
+
+def _forget(document: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
+    """Drop what was said of a value that is being replaced: its source and its later changes."""
+    key = ".".join(path)
+    result = dict(document)
+    for section in _FLAT:
+        if path[0] not in _FLAT and isinstance(document.get(section), dict):
+            result[section] = {
+                name: value
+                for name, value in document[section].items()
+                if not f"{name.partition('@')[0]}.".startswith(f"{key}.")
+            }
+    marks = result.get("provenance")
+    if isinstance(marks, dict) and any(key.startswith(f"{name}.") for name in marks):
+        result["provenance"] = {**marks, key: "assumed"}
+    return result

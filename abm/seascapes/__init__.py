@@ -1,0 +1,5 @@
+"""Patches and the links between them: one file per kind."""
+
+from fishdown.core.registry import import_all
+
+import_all(__name__)

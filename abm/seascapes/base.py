@@ -1,0 +1,178 @@
+"""What every seascape has: patches with areas and positions, weighted links, and ports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.files import Files
+from fishdown.core.limits import MAX_PATCHES
+from fishdown.core.registry import Registry
+from fishdown.core.schema import Parameter, Section, Value, check_name, parameter, setting
+from fishdown.core.values import Reader
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+SEASCAPES: Registry["Seascape"] = Registry()
+
+
+@dataclass(frozen=True)
+class Links:
+    """One-way links. Density x at a source sends `rate * weight * x` of biomass per unit time."""
+
+    source: Index
+    target: Index
+    weight: Array
+    length: Array
+
+    def both_ways(self) -> "Links":
+        """Return these links and their reverses."""
+        return Links(
+            np.concatenate([self.source, self.target]),
+            np.concatenate([self.target, self.source]),
+            np.tile(self.weight, 2),
+            np.tile(self.length, 2),
+        )
+
+
+@dataclass(frozen=True)
+class Port:
+    """Where a port lies, and how far each patch is from it."""
+
+    position: tuple[float, float]
+    distance: Array
+
+
+@dataclass(frozen=True)
+class Sea:
+    """A built seascape.
+
+    Attributes:
+        area: [patch].
+        links: The links along which stocks diffuse.
+        position: [patch, 2]: x and y, for maps.
+        grid: [row, column]: the patch in each cell, or -1 for land. `None` for a graph.
+        ports: By name.
+        symmetric: Whether every link has an equal one back.
+    """
+
+    area: Array
+    links: Links
+    position: Array
+    grid: Index | None = None
+    ports: dict[str, Port] = field(default_factory=dict)
+    symmetric: bool = True
+
+    @property
+    def patches(self) -> int:
+        """The number of patches."""
+        return len(self.area)
+
+    def graph(self) -> "nx.Graph":
+        """Return the patches and links as a NetworkX graph."""
+        import networkx as nx
+
+        graph = nx.Graph() if self.symmetric else nx.DiGraph()
+        for patch in range(self.patches):
+            graph.add_node(patch, area=self.area[patch], pos=tuple(self.position[patch]))
+        columns = (self.links.source, self.links.target, self.links.weight, self.links.length)
+        for source, target, weight, length in zip(*(c.tolist() for c in columns), strict=True):
+            graph.add_edge(source, target, weight=weight, length=length)
+        return graph
+
+    def select(self, patches: Any, key: str, files: Files) -> Array:
+        """Return 1 in the patches that a list, a table or a block of rows and columns names."""
+        chosen = np.zeros(self.patches)
+        if isinstance(patches, Mapping) and "table" in patches:
+            numbers = files.table(patches["table"]).numbers("patch")
+            patches = [int(number) if number.is_integer() else number for number in numbers]
+        if patches == "all":
+            chosen[:] = 1.0
+        elif isinstance(patches, list):
+            chosen[index([check_patch(patch, self.patches, key) for patch in patches])] = 1.0
+        elif isinstance(patches, Mapping) and self.grid is not None:
+            cells = self.grid[_block(patches, self.grid.shape, key)]
+            chosen[cells[cells >= 0]] = 1.0
+        else:
+            raise InputError(
+                f'{key} is {shown(patches)}; it must be patch numbers, as in [0, 1, 2], or "all", '
+                "or on a grid { rows = [first, last], columns = [first, last] }"
+            )
+        return chosen
+
+
+def check_patch(patch: Any, count: int, key: str, what: str = "patch") -> int:
+    """Return a patch's number, or refuse it if there is no such patch."""
+    if type(patch) is not int or not 0 <= patch < count:
+        raise InputError(
+            f"{key} has the {what} {shown(patch)}; it must be a whole number from 0 to {count - 1}"
+        )
+    return patch
+
+
+def check_size(patches: int, key: str) -> None:
+    """Refuse a seascape that is past the stated limit."""
+    if patches > MAX_PATCHES:
+        raise InputError(
+            f"{key} makes {patches:,} patches, over the limit of {MAX_PATCHES:,}; use fewer"
+        )
+
+
+def _block(ranges: Mapping[str, Any], shape: tuple[int, ...], key: str) -> tuple[slice, ...]:
+    axes = ("rows", "columns")
+    for name in ranges.keys() - axes:
+        raise InputError(f"{key}.{name} is not a known key. {suggest(name, axes)}")
+    slices = []
+    for name, count in zip(axes, shape, strict=True):
+        ends = ranges.get(name, [0, count - 1])
+        if not isinstance(ends, list) or len(ends) != 2:
+            raise InputError(f"{key}.{name} is {shown(ends)}; it must be [first, last]")
+        first, last = sorted(check_patch(end, count, f"{key}.{name}", name[:-1]) for end in ends)
+        slices.append(slice(first, last + 1))
+    return tuple(slices)
+
+
+class Seascape(Section):
+    """The `[seascape]` table. A subclass that sets `name` becomes `kind = "NAME"`."""
+
+    name: ClassVar[str]
+
+    area: Value = setting("area of each patch; equal shares of 1 if not given", None)
+    diffusion: Value = parameter(
+        "rate of exchange with each neighbour",
+        0.0,
+        unit="1/time",
+        minimum=0,
+        by="mobile",
+        by_patch=False,
+    )
+    ports: dict[str, Any] = setting("the patch of each port, by name", {})
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" in vars(cls):
+            SEASCAPES[cls.name] = cls
+
+    def build(self, files: Files) -> Sea:
+        """Return the patches, links and ports."""
+        raise InputError(f"the seascape {type(self).__name__} needs a build method")
+
+    def areas(self, patches: int, files: Files) -> Array:
+        """Return the area of each patch."""
+        value = 1 / patches if self.area is None else self.area
+        rule = Parameter("area", positive=True)
+        (cell,) = Reader(files, patches).cells(value, ("seascape", "area"), rule)
+        if cell.schedule:
+            raise InputError("seascape.area cannot change over time; give plain numbers")
+        return np.broadcast_to(cell.level, patches).copy()
+
+    def named_ports(self) -> list[tuple[str, str, Any]]:
+        """Return each port's name, dotted key and place as written."""
+        return [
+            (check_name(name, "seascape.ports"), f"seascape.ports.{name}", place)
+            for name, place in self.ports.items()
+        ]

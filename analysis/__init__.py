@@ -1,0 +1,1 @@
+"""Analyses that work on every scenario."""

@@ -1,0 +1,41 @@
+"""`python -m benchmarks [NAME...] [--json]`. A benchmark is a module here with `measure()`."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+
+NAMES = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("[!_]*.py")
+    if "\ndef measure(" in path.read_text(encoding="utf-8")
+)
+
+
+def main() -> None:
+    """Run the benchmarks that were named, or all of them."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(NAMES)}")
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+    options = parser.parse_args()
+    for name in set(options.names) - set(NAMES):
+        parser.error(f"there is no benchmark {name}; choose from {', '.join(NAMES)}")
+    rows = []
+    for name in options.names or NAMES:
+        for row in import_module(f"benchmarks.{name}").measure():
+            rows.append({**asdict(row), "ratio": row.ratio})
+            verdict = "met" if row.ratio >= row.target else "NOT MET"
+            print(
+                f"{row.name}: {row.ratio:.3g} x {row.baseline} "
+                f"(target {row.target:.3g}, {verdict}); "
+                f"{row.seconds:.3g} s against {row.baseline_seconds:.3g} s. {row.note}",
+                file=sys.stderr if options.json else sys.stdout,
+            )
+    if options.json:
+        print(json.dumps({"rows": rows}, indent=1))
+
+
+if __name__ == "__main__":
+    main()

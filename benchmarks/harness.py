@@ -1,0 +1,41 @@
+"""What all benchmarks share."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One comparison. `ratio` is the baseline's seconds over ours, so higher is better."""
+
+    name: str
+    baseline: str
+    baseline_seconds: float
+    seconds: float
+    target: float
+    note: str = ""
+
+    @property
+    def ratio(self) -> float:
+        """How many times faster than the baseline."""
+        return self.baseline_seconds / self.seconds
+
+
+def timed(job: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
+    """Return the shortest of several wall-clock times, and the job's answer."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        answer = job()
+        times.append(time.perf_counter() - start)
+    return min(times), answer
+
+
+def require(agrees: bool, what: str) -> None:
+    """Stop if the two sides of a benchmark did not do the same job."""
+    if not agrees:
+        raise SystemExit(f"The benchmark is void: {what}")

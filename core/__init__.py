@@ -1,0 +1,1 @@
+"""Foundations: compiled kernels, random draws, integration, values, tables and errors."""

@@ -1,0 +1,66 @@
+"""Array types, and the sums that kernels share.
+
+Arrays are C-ordered and their last axis is the *lane*: one patch of one run, numbered
+`run * patches + patch`. Loops over lanes are innermost, so that they use vector instructions.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishdown.core.jit import jit
+
+Array = NDArray[np.float64]
+Index = NDArray[np.integer[Any]]
+
+
+def index(values: Any) -> Index:
+    """Return `values` as the integer array that kernels take."""
+    return np.ascontiguousarray(values, dtype=np.int64)
+
+
+@jit
+def add_patches(lanes: Array, runs: Array) -> None:
+    """Add each run's lanes to its entry in `runs`, in an order that no other run affects."""
+    patches = len(lanes) // len(runs)
+    if patches == 1:
+        for r in range(len(runs)):
+            runs[r] += lanes[r]
+        return
+    for r in range(len(runs)):
+        own = lanes[r * patches : (r + 1) * patches]
+        a = b = c = d = 0.0  # four sums, so that additions need not wait for one another
+        for i in range(patches // 4):
+            a += own[4 * i]
+            b += own[4 * i + 1]
+            c += own[4 * i + 2]
+            d += own[4 * i + 3]
+        for z in range(patches - patches % 4, patches):
+            a += own[z]
+        runs[r] += (a + b) + (c + d)
+
+
+@jit
+def to_lanes(runs: Array, lanes: Array) -> None:
+    """Copy each run's number to all its lanes."""
+    patches = len(lanes) // len(runs)
+    if patches == 1:
+        copy(runs, lanes)
+        return
+    for r in range(len(runs)):
+        fill(lanes[r * patches : (r + 1) * patches], runs[r])
+
+
+@jit
+def copy(source: Array, target: Array) -> None:
+    """Copy one row. Slice assignment is slower to compile and to run."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@jit
+def fill(row: Array, value: float) -> None:
+    """Set every entry of one row."""
+    for i in range(len(row)):
+        row[i] = value

@@ -1,0 +1,49 @@
+"""The two ways a job can fail, and helpers to word them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class FishdownError(Exception):
+    """An error whose message is written for the user."""
+
+
+class InputError(FishdownError, ValueError):
+    """Bad input, found before anything runs. The command line exits with status 2."""
+
+
+class ComputationError(FishdownError, RuntimeError):
+    """A computation that could not finish. The command line exits with status 1."""
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """Return a sentence that offers the nearest known name, or else lists them."""
+    names = {str(item).casefold(): str(item) for item in known}
+    if not names:
+        return "There are none."
+    nearest = get_close_matches(str(name).casefold(), names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]}?"
+    listed = list(names.values())
+    more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
+    return f"Choose from: {', '.join(listed[:20])}{more}."
+
+
+def shown(value: object) -> str:
+    """Write a value as it would stand in a scenario file, cut to fit in a message."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+@contextmanager
+def blame(source: str) -> Iterator[None]:
+    """Put the name of a file or key in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{source}: "):
+            raise
+        raise InputError(f"{source}: {error}") from None

@@ -1,0 +1,157 @@
+"""What an ecosystem tells the engine: its components, and its rates or its step."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+from fishdown.core.errors import InputError, blame, shown
+from fishdown.core.files import Files
+from fishdown.core.jit import Kernel
+from fishdown.core.registry import Registry
+from fishdown.core.schema import Path, Section, Value, check_name, parameter
+from fishdown.core.tables import slug
+from fishdown.core.values import Reader, Tree
+
+ECOSYSTEMS: Registry["Ecosystem"] = Registry()
+
+
+@dataclass(frozen=True)
+class Component:
+    """One row of the state: a species, one of its age or size classes, or a habitat cover.
+
+    Attributes:
+        species: The name that indicators, prices and catchabilities use.
+        stage: The class within the species, if it has several.
+        weight: Biomass per unit of the state: 1 for biomass, body mass for numbers.
+        size: Mean body mass.
+        trophic_level: Producers are at 1.
+        maturity: The share of its biomass that spawns, in models that have spawners.
+        kind: Only `fish` can be caught, and count in `biomass` and the indices of diversity.
+            A `resource` has a biomass, a `cover` does not move, and `memory` is the model's own.
+        label: The species' name as people read it.
+    """
+
+    species: str
+    stage: str = ""
+    weight: float = 1.0
+    size: float = math.nan
+    trophic_level: float = math.nan
+    maturity: float | None = None
+    kind: Literal["fish", "resource", "cover", "memory"] = "fish"
+    label: str = ""
+
+    @property
+    def path(self) -> Path:
+        """Its place in a dotted key."""
+        return (self.species, self.stage) if self.stage else (self.species,)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """An ecosystem's components and kernels. Give `rates` for continuous time, or else `step`.
+
+    A kernel names the arguments that it wants: `x` (densities, [component, lane]), `dt`, `time`
+    ([run]), any parameter of the ecosystem ([its axes, lane]), and any entry of `tables` or `work`.
+
+    Attributes:
+        components: The rows of `x`. The classes of a species stand together.
+        rates: Writes `dx`, the rates of change without fishing.
+        step: Reads the fishing mortality `F`. Writes `x_next`, and `exposed`: the density on which
+            `F` acted on average, so that the catch of the step is `F * exposed * dt`.
+        start: Adjusts `x` at the start, after `ecosystem.initial` has been copied into it.
+        settle: Adjusts `x` after movement.
+        trophic_levels: Writes `level` ([component, lane]) where levels follow the diet.
+        fixed_step: The length of a step that is part of the model.
+        threshold: A component whose density falls below it is lost for good.
+        tables: Arrays and numbers that are the same in every lane.
+        work: Scratch arrays, by their shape before the lane axis.
+        axes: Further names that parameters can be given by.
+    """
+
+    components: Sequence[Component]
+    rates: Kernel | None = None
+    step: Kernel | None = None
+    start: Kernel | None = None
+    settle: Kernel | None = None
+    trophic_levels: Kernel | None = None
+    fixed_step: float | None = None
+    threshold: float = 0.0
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    work: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    axes: Mapping[str, Tree] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if (self.rates is None) == (self.step is None):
+            raise InputError("an ecosystem gives either rates or step")
+
+    @property
+    def continuous(self) -> bool:
+        """Whether time is continuous."""
+        return self.rates is not None
+
+    def rows(self, *kinds: str) -> dict[str, list[int]]:
+        """Return the rows of each species whose components are of these kinds."""
+        found: dict[str, list[int]] = {}
+        for row, component in enumerate(self.components):
+            if component.kind in kinds:
+                found.setdefault(component.species, []).append(row)
+        return found
+
+    def tree(self, *kinds: str) -> Tree:
+        """Return the species of these kinds, each with its classes."""
+        return {
+            species: {self.components[c].stage: {} for c in rows if self.components[c].stage}
+            for species, rows in self.rows(*kinds).items()
+        }
+
+    @cached_property
+    def all_axes(self) -> dict[str, Tree]:
+        """Every axis: `species`, `fish` (with their classes), `mobile`, `component`, its own."""
+        return {
+            "species": {name: {} for name in self.rows("fish")},
+            "fish": self.tree("fish"),
+            "mobile": self.tree("fish", "resource"),
+            "component": self.tree("fish", "resource", "cover", "memory"),
+            **self.axes,
+        }
+
+
+class Ecosystem(Section):
+    """The `[ecosystem]` table. A subclass that sets `name` becomes `model = "NAME"`."""
+
+    name: ClassVar[str]
+
+    initial: Value = parameter("density at the start", unit="biomass", minimum=0, by="component")
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" in vars(cls):
+            ECOSYSTEMS[cls.name] = cls
+
+    def build(self, reader: Reader) -> Dynamics:
+        """Return the model's components and kernels. `reader` reads values and tables."""
+        raise InputError(f"the ecosystem {type(self).__name__} needs a build method")
+
+
+def read_names(value: Any, files: Files, key: str) -> dict[str, str]:
+    """Return names with their labels, from a list or from the first column of a table."""
+    if isinstance(value, Mapping) and "table" in value:
+        with blame(key):
+            table = files.table(value["table"])
+        given = [row[0] for row in table.rows]
+        labels = table.texts("label") if "label" in table.columns else given
+        names = [slug(name) for name in given]
+    elif isinstance(value, list) and value and all(isinstance(name, str) for name in value):
+        labels = value
+        names = [name if name.isidentifier() else slug(name) for name in value]
+    else:
+        raise InputError(
+            f'{key} is {shown(value)}; it must be names, as in ["cod", "hake"], or '
+            '{ table = "species.csv" }'
+        )
+    for position, name in enumerate(names):
+        if check_name(name, key) in names[:position]:
+            raise InputError(f"{key} has {name} twice; rename or remove one")
+    return dict(zip(names, labels, strict=True))

@@ -1,0 +1,75 @@
+"""A logistic prey and its predator, in continuous time (Tromeur 2018, chapters V and VI)."""
+
+from typing import ClassVar, Literal
+
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError
+from fishdown.core.jit import kernel
+from fishdown.core.schema import Parameter, Value, parameter, setting
+from fishdown.core.values import Reader
+from fishdown.ecosystems.base import Component, Dynamics, Ecosystem
+
+
+@kernel
+def rates(
+    x: Array,
+    dx: Array,
+    r: Array,
+    K: Array,
+    m: Array,
+    mu: Array,
+    gamma: Array,
+    N0: Array,
+    exposure: Array,
+    saturates: int,
+) -> None:
+    """Rates of prey N and predator P, in density per unit time.
+
+    dN/dt = r N (1 - N/K) - f(N) P        f(N) = exposure gamma N             linear
+    dP/dt = mu f(N) P - m P               f(N) = exposure gamma N / (N + N0)  Holling II
+    """
+    eaten = dx[1]
+    for l in range(x.shape[1]):
+        eaten[l] = exposure[0, l] * gamma[l] * x[0, l] * x[1, l]
+    if saturates:
+        for l in range(x.shape[1]):
+            eaten[l] /= x[0, l] + N0[l]
+    for l in range(x.shape[1]):
+        dx[0, l] = r[l] * x[0, l] * (1.0 - x[0, l] / K[l]) - eaten[l]
+    for l in range(x.shape[1]):
+        eaten[l] = mu[l] * eaten[l] - m[l] * x[1, l]
+
+
+class PredatorPrey(Ecosystem):
+    """Two species, `prey` and `predator`, with a linear or Holling II response."""
+
+    name: ClassVar[str] = "predator-prey"
+
+    response: Literal["linear", "holling2"] = setting("the functional response", "linear")
+    r: Value = parameter("growth rate of the prey", unit="1/time", minimum=0)
+    K: Value = parameter("carrying capacity of the prey", unit="biomass", positive=True)
+    m: Value = parameter("death rate of the predator", unit="1/time", minimum=0)
+    mu: Value = parameter("predator biomass made from one unit of prey", minimum=0)
+    gamma: Value = parameter("attack rate, or greatest intake under Holling II", minimum=0)
+    N0: Value = parameter("prey density at half the greatest intake", None, positive=True)
+    exposure: Value = parameter("factor on attacks on a species", 1.0, minimum=0, by="species")
+    trophic_level: Value = setting("trophic level of each species", [2, 3])
+
+    def build(self, reader: Reader) -> Dynamics:
+        """Return the two species and their rates."""
+        if self.response == "holling2" and self.N0 is None:
+            raise InputError('ecosystem.N0 is missing; response = "holling2" needs it')
+        names = ("prey", "predator")
+        levels = reader.along(species=names).constants(
+            self.trophic_level,
+            "ecosystem.trophic_level",
+            Parameter("trophic level", minimum=1, by=("species",)),
+        )
+        return Dynamics(
+            [
+                Component(name, trophic_level=level)
+                for name, level in zip(names, levels, strict=True)
+            ],
+            rates=rates,
+            tables={"saturates": self.response == "holling2"},
+        )

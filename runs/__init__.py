@@ -1,0 +1,1 @@
+"""Built-in scenarios: one folder each, with `scenario.toml` and its tables."""

@@ -1,0 +1,65 @@
+"""fishdown: adaptive fishing fleets on spatial food webs.
+
+The names in `__all__` are the public interface. Each is loaded when it is first used, so that a
+command pays only for the libraries that it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from fishdown.abm.behaviours.base import Behaviour as Behaviour
+    from fishdown.abm.behaviours.base import Situation as Situation
+    from fishdown.abm.model import FisheryModel as FisheryModel
+    from fishdown.abm.scenario import Scenario as Scenario
+    from fishdown.api.results import load as load
+    from fishdown.api.run import RunResult as RunResult
+    from fishdown.api.run import run as run
+    from fishdown.api.scenarios import check as check
+    from fishdown.api.scenarios import list_scenarios as list_scenarios
+    from fishdown.api.scenarios import new as new
+    from fishdown.core.errors import ComputationError as ComputationError
+    from fishdown.core.errors import FishdownError as FishdownError
+    from fishdown.core.errors import InputError as InputError
+    from fishdown.core.jit import kernel as kernel
+    from fishdown.core.schema import Value as Value
+    from fishdown.core.schema import parameter as parameter
+    from fishdown.ecosystems.base import Component as Component
+    from fishdown.ecosystems.base import Dynamics as Dynamics
+    from fishdown.ecosystems.base import Ecosystem as Ecosystem
+
+_HOMES = {
+    "Behaviour": "abm.behaviours.base",
+    "Component": "ecosystems.base",
+    "ComputationError": "core.errors",
+    "Dynamics": "ecosystems.base",
+    "Ecosystem": "ecosystems.base",
+    "FishdownError": "core.errors",
+    "FisheryModel": "abm.model",
+    "InputError": "core.errors",
+    "RunResult": "api.run",
+    "Scenario": "abm.scenario",
+    "Situation": "abm.behaviours.base",
+    "Value": "core.schema",
+    "check": "api.scenarios",
+    "kernel": "core.jit",
+    "list_scenarios": "api.scenarios",
+    "load": "api.results",
+    "new": "api.scenarios",
+    "parameter": "core.schema",
+    "run": "api.run",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fishdown' has no attribute {name!r}")
+    return getattr(import_module(f"fishdown.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

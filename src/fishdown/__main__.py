@@ -1,0 +1,5 @@
+"""`python -m fishdown`."""
+
+from fishdown.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The public functions and their result classes: one file per command."""

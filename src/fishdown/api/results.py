@@ -1,0 +1,182 @@
+"""What all results share: JSON, a summary, figures, and a folder that `load` opens again."""
+
+import json
+import os
+import platform
+import sys
+from abc import ABC, abstractmethod
+from datetime import datetime
+from functools import cached_property
+from importlib import import_module
+from io import StringIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fishdown import __version__
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import FORMAT, Scenario, Source
+from fishdown.api.storage import plain, to_json
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.folders import MARK, check_free, publish
+from fishdown.core.tables import read_file
+from fishdown.views.page import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fishdown.views.style import Chart
+
+Folder = str | os.PathLike[str]
+
+_KINDS: dict[str, type["Result"]] = {}
+_LIBRARIES = ("numpy", "numba", "scipy", "pandas", "xarray")
+
+
+def prepare(
+    scenario: Source,
+    values: Any,
+    seed: int | None,
+    replicates: int | None,
+    out: Folder | None,
+    overwrite: bool,
+) -> Scenario:
+    """Return the scenario with the options that all commands share, and check `out` early."""
+    options = {"seed": seed, "replicates": replicates}
+    given = {
+        **(values or {}),
+        **{key: value for key, value in options.items() if value is not None},
+    }
+    prepared = Scenario.read(scenario).with_values(given)
+    if out is not None:
+        check_free(Path(out), overwrite)
+    return prepared
+
+
+class Result(ABC):
+    """The outcome of a command. A subclass lives in `fishdown.api.COMMAND`.
+
+    Attributes:
+        scenario: The scenario, with every override applied.
+        folder: Where it was last saved or loaded from.
+    """
+
+    command: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        _KINDS[cls.command] = cls
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.folder: Path | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        document = self.scenario.document
+        head = {
+            "command": self.command,
+            "title": document.get("title", ""),
+            "seed": document.get("seed", 0),
+        }
+        return plain(head | self._findings())
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """Return one of the report's figures, by default the first."""
+        from fishdown.views.style import styled
+
+        charts = self._charts()
+        if name is not None and name not in charts:
+            raise InputError(f"there is no figure {name}. {suggest(name, charts)}")
+        with styled(interactive=True):
+            return charts[name or next(iter(charts))].draw()
+
+    def save(
+        self, folder: Folder | None = None, *, overwrite: bool = False, report: bool = True
+    ) -> Path:
+        """Write the result folder, by default a new one under `results/`, and return its path."""
+        if folder is not None:
+            check_free(Path(folder), overwrite)
+        return self._publish(folder, overwrite, report)
+
+    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
+        def write(draft: Path) -> None:
+            self.scenario.write(draft)
+            self._write(draft)
+            if report:
+                from fishdown.views.report import write_report
+
+                write_report(draft, self._plan, self._summary(), self._charts())
+            record = {"format": FORMAT, "versions": _versions(), **self.to_dict()}
+            (draft / MARK).write_text(to_json(record), encoding="utf-8")
+
+        name = f"{self.scenario.name}-{self.command}-{datetime.now():%Y%m%d-%H%M%S}"
+        self.folder = publish(Path(folder or Path("results", name)), write, overwrite)
+        return self.folder
+
+    def _kept(self, out: Folder | None, overwrite: bool) -> Self:
+        """Save the result if the caller named a folder, which `prepare` has checked."""
+        if out is not None:
+            self._publish(out, overwrite, report=True)
+        return self
+
+    def __str__(self) -> str:
+        from rich.console import Console
+
+        from fishdown.views.terminal import show
+
+        text = StringIO()
+        show(self._summary(), Console(file=text, width=100, force_jupyter=False))
+        return text.getvalue()
+
+    __repr__ = __str__
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan(self.scenario)
+
+    @abstractmethod
+    def _findings(self) -> dict[str, Any]:
+        """Return the command's own JSON keys."""
+
+    @abstractmethod
+    def _summary(self) -> Summary:
+        """Return the result in words."""
+
+    @abstractmethod
+    def _charts(self) -> dict[str, "Chart"]:
+        """Return its figures, by file name."""
+
+    @abstractmethod
+    def _write(self, folder: Path) -> None:
+        """Write its data files."""
+
+    @classmethod
+    @abstractmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        """Read them again. `record` is `run.json`."""
+
+
+def load(folder: Folder) -> Any:
+    """Open a result folder again, as the object that its command returned."""
+    folder = Path(folder)
+    if not (folder / MARK).is_file():
+        raise InputError(f"{folder} is not a result folder: it has no {MARK}")
+    try:
+        record = json.loads(read_file(folder / MARK))
+        if record["format"] > FORMAT:
+            raise InputError(f"{folder} was written by a newer fishdown; upgrade to open it")
+        if record["command"].isidentifier():
+            import_module(f"fishdown.api.{record['command']}")
+        result = _KINDS[record["command"]]._read(
+            folder, Scenario.read(folder / "scenario.toml"), record
+        )
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, ImportError) as error:
+        raise InputError(f"{folder} is damaged ({error}); run its scenario.toml again") from None
+    result.folder = folder
+    return result
+
+
+def _versions() -> dict[str, str]:
+    used = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    return {"fishdown": __version__, "python": platform.python_version(), **used}

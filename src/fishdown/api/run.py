@@ -1,0 +1,187 @@
+"""`run`: simulate a scenario."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from fishdown.abm import metrics
+from fishdown.abm.engine import Engine, Outcome
+from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Request
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.views.page import Summary
+from fishdown.views.record import Record
+from fishdown.views.run_summary import run_summary
+from fishdown.views.terminal import progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from fishdown.views.style import Chart
+
+
+def run(
+    scenario: Source = "coast",
+    *,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> "RunResult":
+    """Simulate a scenario.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed; the scenario's own by default.
+        replicates: How many runs to make; the scenario's own number by default.
+        out: A folder to save the result in. Without it nothing is written.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        progress: Show a progress bar.
+    """
+    plan = Plan(prepare(scenario, set, seed, replicates, out, overwrite))
+    with progress_bar("Running", progress) as advance:
+        outcome = Engine(plan.scenario, full_request(plan), threads).run(progress=advance)
+    return RunResult._from_outcome(outcome)._kept(out, overwrite)
+
+
+def full_request(plan: Plan) -> Request:
+    """Return the request for everything that a scenario can record."""
+    return Request(
+        list(plan.catalogue.indicators), metrics.all_metrics(plan), limits=True, fields=True
+    )
+
+
+class RunResult(Result):
+    """A simulation.
+
+    Attributes:
+        series: One row for each replicate and time, and one column for each indicator.
+        fields: What varies by patch, as the mean over replicates.
+        metrics: Each metric, as the mean over replicates.
+        intervals: The 95% interval of each metric.
+        scores: One row for each replicate: NPV, viability, and when each constraint first broke.
+        limits: Each constraint's limit at each time.
+    """
+
+    command: ClassVar[str] = "run"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        series: "pd.DataFrame",
+        fields: "xr.Dataset",
+        metrics: dict[str, float],
+        intervals: dict[str, tuple[float, float]],
+        scores: "pd.DataFrame",
+        limits: "pd.DataFrame",
+    ) -> None:
+        super().__init__(scenario)
+        self.series, self.fields, self.scores, self.limits = series, fields, scores, limits
+        self.metrics, self.intervals = metrics, intervals
+
+    @property
+    def final(self) -> dict[str, float]:
+        """Each indicator at the end, as the mean over replicates."""
+        return {name: self.metrics[f"final.{name}"] for name in self.series.columns[2:]}
+
+    @classmethod
+    def _from_outcome(cls, outcome: Outcome) -> Self:
+        import pandas as pd
+
+        plan, names, times = outcome.plan, list(outcome.request.series), outcome.times
+        replicates = np.arange(outcome.series.shape[2])
+        series = pd.DataFrame(
+            outcome.series[: len(names)].reshape(len(names), -1).T, columns=names, copy=False
+        )
+        series.insert(0, "time", np.tile(times, len(replicates)))
+        series.insert(0, "replicate", np.repeat(replicates, len(times)))
+        scores = {name: outcome.scores[name][0] for name in metrics.headline_metrics(plan)}
+        limits = {"time": times}
+        for k, limit in enumerate(plan.constraints):
+            first = np.where(
+                np.isinf(outcome.first_breach[k, 0]), np.nan, outcome.first_breach[k, 0]
+            )
+            column = f"first_breach.{limit.name}"
+            scores[column] = np.fmin(first.round(10), scores.get(column, np.nan))
+            limits[f"{limit.name}.{limit.side}"] = np.median(
+                outcome.series[len(names) + k, 0], axis=0
+            )
+        result = cls(
+            plan.scenario,
+            series,
+            fields_dataset(outcome),
+            {name: float(outcome.metric(name)[0]) for name in outcome.scores},
+            {name: metrics.interval(name, values[0]) for name, values in outcome.scores.items()},
+            pd.DataFrame({"replicate": replicates, **scores}),
+            pd.DataFrame(limits),
+        )
+        result._plan = plan
+        return result
+
+    @cached_property
+    def _record(self) -> Record:
+        return Record(self._plan, self.series, self.limits, self.scores, self.fields)
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "replicates": len(self.scores),
+            "final": self.final,
+            "metrics": self.metrics,
+            "intervals": self.intervals,
+        }
+
+    def _summary(self) -> Summary:
+        return run_summary(self._record, self.metrics, self.intervals)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.run_charts import run_charts
+
+        return run_charts(self._record)
+
+    def _write(self, folder: Path) -> None:
+        for name in ("series", "scores", "limits"):
+            storage.write_table(getattr(self, name), folder, name)
+        storage.write_fields(self.fields, folder / "fields.nc")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        return cls(
+            scenario,
+            storage.read_table(folder, "series"),
+            storage.read_fields(folder / "fields.nc"),
+            {name: storage.number(value) for name, value in record["metrics"].items()},
+            {
+                n: (storage.number(low), storage.number(high))
+                for n, (low, high) in record["intervals"].items()
+            },
+            storage.read_table(folder, "scores"),
+            storage.read_table(folder, "limits"),
+        )
+
+
+def fields_dataset(outcome: Outcome, candidate: int = 0) -> "xr.Dataset":
+    """Return a candidate's maps, with each patch's area and position."""
+    import xarray as xr
+
+    sea, fields = outcome.plan.sea, outcome.plan.catalogue.fields
+    coordinates = {
+        "time": outcome.frame_times,
+        "patch": np.arange(sea.patches, dtype=np.int32),
+        "area": ("patch", sea.area),
+        "x": ("patch", sea.position[:, 0]),
+        "y": ("patch", sea.position[:, 1]),
+        **{field.axis: np.array(field.labels, dtype=object) for field in fields},
+    }
+    maps = {f.name: (("time", f.axis, "patch"), outcome.fields[f.name][candidate]) for f in fields}
+    return xr.Dataset(maps, coordinates)

@@ -1,0 +1,144 @@
+"""What all commands share: options, output, and exit statuses.
+
+Commands reach the engine through the package's lazy names, so `--help` imports nothing heavy.
+"""
+
+import atexit
+import gc
+import io
+import sys
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fishdown import __version__
+from fishdown.core.errors import FishdownError, InputError, shown
+from fishdown.core.folders import check_free
+from fishdown.views.words import printable
+
+if TYPE_CHECKING:
+    from fishdown.api.results import Result
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name or a path.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key. Repeat it for more."),
+]
+Seed = Annotated[int | None, typer.Option(help="The random seed; the scenario's by default.")]
+Replicates = Annotated[int | None, typer.Option(help="How many runs; the scenario's by default.")]
+Threads = Annotated[int | None, typer.Option(help="How many cores to use; all by default.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The result folder; a new one in results/ by default."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Save the data, but draw no report.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fishdown {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Simulate adaptive fishing fleets on spatial food webs."""
+
+
+def read_value(text: str) -> Any:
+    """Return a value typed as in a scenario file. Text needs no quotation marks."""
+    words = {"true": True, "false": False, "none": None}
+    if text.strip().lower() in words:
+        return words[text.strip().lower()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return float(text)  # such as .5
+        except ValueError:
+            return text.strip()
+
+
+def read_pairs(pairs: list[str] | None, flag: str) -> dict[str, str]:
+    """Return each KEY=TEXT of a repeated flag. A key given again moves to the end."""
+    found: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                f"{flag} has {shown(pair)}; write KEY=VALUE, as in {flag} ecosystem.K=2"
+            )
+        found.pop(key.strip(), None)
+        found[key.strip()] = text
+    return found
+
+
+def read_settings(pairs: list[str] | None) -> dict[str, Any]:
+    """Return the values of `--set`."""
+    return {key: read_value(text) for key, text in read_pairs(pairs, "--set").items()}
+
+
+def claim(out: Path | None, overwrite: bool) -> None:
+    """Refuse a result folder that is taken or cannot be made, before any work is done."""
+    check_free(out or Path("results", ".new"), overwrite)
+
+
+def print_json(document: dict[str, Any]) -> None:
+    """Print the one JSON document of a command."""
+    from fishdown.api.storage import to_json
+
+    print(to_json(document))
+
+
+def deliver(
+    result: "Result", out: Path | None, overwrite: bool, no_report: bool, json: bool
+) -> None:
+    """Save a result, and print it as JSON or as a summary."""
+    from fishdown.views.terminal import say, show
+
+    folder = result._publish(out, overwrite, not no_report)
+    if json:
+        print_json({**result.to_dict(), "folder": folder})
+        for note in result._plan.notes:
+            say(f"Note: {note}.", error=True)
+    else:
+        show(result._summary())
+        say(f"Saved in {folder}" if no_report else f"Report: {folder / 'report.html'}", "bold")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. The exit status is 0 when done, 2 for bad input and 1 for a failure."""
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):
+            output.reconfigure(errors="replace")  # a console that cannot show a label still works
+    # Imports and compilation make many objects and little garbage; collecting it often, and once
+    # more at exit, would take a third of a small run's time.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
+    try:
+        app(arguments, prog_name="fishdown")
+    except FishdownError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: out of memory; use fewer replicates, patches or vessels", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,25 @@
+"""`fishdown run`."""
+
+import fishdown
+from fishdown.cli import app as shared
+
+
+@shared.app.command()
+def run(
+    scenario: shared.ScenarioName = "coast",
+    set: shared.Set = None,
+    seed: shared.Seed = None,
+    replicates: shared.Replicates = None,
+    threads: shared.Threads = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    no_report: shared.NoReport = False,
+    json: shared.Json = False,
+) -> None:
+    """Simulate a scenario, and save its series, maps and report."""
+    shared.claim(out, overwrite)
+    values = shared.read_settings(set)
+    result = fishdown.run(
+        scenario, set=values, seed=seed, replicates=replicates, threads=threads, progress=True
+    )
+    shared.deliver(result, out, overwrite, no_report, json)

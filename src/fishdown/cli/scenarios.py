@@ -1,0 +1,55 @@
+"""`fishdown list`, `new` and `check`."""
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fishdown
+from fishdown.cli import app as shared
+
+
+@shared.app.command("list")
+def list_scenarios(json: shared.Json = False) -> None:
+    """Show the built-in scenarios."""
+    from fishdown.views.page import Listing, Summary
+    from fishdown.views.terminal import show
+
+    table = fishdown.list_scenarios()
+    if json:
+        shared.print_json({"scenarios": table.to_dict("records")})
+        return
+    rows = [[row.name, f"{row.title}\n({row.basis})"] for row in table.itertuples()]
+    listing = Listing("", ["Name", "Scenario (its values)"], rows, labels=2)
+    hint = "Run one with `fishdown run NAME`, or copy it to edit with `fishdown new NAME DIR`."
+    show(Summary("Built-in scenarios", listings=[listing], notes=[hint]))
+
+
+@shared.app.command()
+def new(
+    name: shared.ScenarioName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
+    json: shared.Json = False,
+) -> None:
+    """Copy a scenario and its tables into a folder, to edit."""
+    path = fishdown.new(name, folder)
+    if json:
+        shared.print_json({"scenario": path})
+    else:
+        print(f"Wrote {path}. Edit it, then run: fishdown run {shlex.quote(str(path))}")
+
+
+@shared.app.command()
+def check(scenario: shared.ScenarioName, set: shared.Set = None, json: shared.Json = False) -> None:
+    """Validate a scenario without running it."""
+    from fishdown.views.terminal import say
+
+    checked = fishdown.check(scenario, set=shared.read_settings(set))
+    if json:
+        shared.print_json({"valid": True, **asdict(checked)})
+        return
+    say(f"{scenario} is valid: {checked.outline}.")
+    for note in checked.notes:
+        say(f"Note: {note}.")

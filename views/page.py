@@ -1,0 +1,53 @@
+"""What a result says, as data that both the terminal and the HTML report can show."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fishdown.abm.plan import Plan
+from fishdown.abm.provenance import STATUSES
+from fishdown.views.words import counted
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A small table of text. The first `labels` columns are set left, and the rest right."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A result in words: a title, a line on what was run, findings, tables and caveats."""
+
+    title: str
+    subtitle: str = ""
+    findings: Sequence[str] = ()
+    listings: Sequence[Listing] = ()
+    notes: Sequence[str] = ()
+
+
+def outline(plan: Plan) -> str:
+    """Return one line on what a scenario holds."""
+    timeline, species = plan.timeline, len(plan.dynamics.rows("fish"))
+    parts = [
+        f"{plan.ecosystem.name} with {species} species",
+        counted(plan.sea.patches, "patch", "patches"),
+        counted(len(plan.fleets.all), "fleet"),
+        f"{plan.units.time or 'time'} {timeline.start:g} to {timeline.end:g}",
+    ]
+    return ", ".join(parts)
+
+
+def basis(plan: Plan) -> str:
+    """Return how many of a scenario's values are published, derived, fitted and assumed."""
+    counts = Counter(row["status"] for row in plan.provenance.table(plan.scenario.document))
+    return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
+
+
+def caveats(plan: Plan) -> list[str]:
+    """Return what a reader should know before trusting a result of this scenario."""
+    return [f"Values: {basis(plan)}.", *plan.document.notes, *(f"Note: {n}." for n in plan.notes)]

@@ -1,0 +1,100 @@
+"""A run in words: how viable it stayed, what it earned, and where it ended."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fishdown.abm.constraints import viability_parts
+from fishdown.abm.metrics import mean
+from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.record import Record
+from fishdown.views.words import counted, number, span, with_unit
+
+_HEADLINE = ("biomass", "catch", "profit", "trophic_level", "richness")
+_MOST_ROWS = 12
+
+
+def run_summary(
+    record: Record, metrics: Mapping[str, float], intervals: Mapping[str, Any]
+) -> Summary:
+    """Return the summary of a run, for the terminal and the report."""
+    plan, document = record.plan, record.plan.document
+    runs = len(record.scores)
+    listings = [_course(record)]
+    if plan.constraints:
+        listings.insert(0, _viability(record, metrics, intervals))
+    within = span(intervals["npv"])
+    worth = f"Net present value {number(metrics['npv'])} {plan.units.money}".strip()
+    worth += f" (95% interval {within})." if within and len(set(intervals["npv"])) > 1 else "."
+    lost = f" Species lost: {number(metrics['extinctions'])}{' on average' if runs > 1 else ''}."
+    return Summary(
+        document.title or plan.scenario.name,
+        f"{outline(plan)}; {counted(runs, 'replicate')}, seed {document.seed}",
+        [_verdict(record, metrics), worth + lost],
+        listings,
+        caveats(plan),
+    )
+
+
+def _verdict(record: Record, metrics: Mapping[str, float]) -> str:
+    runs, share = len(record.scores), metrics["viability"]
+    if not record.plan.constraints:
+        return "No viability limits are set: add [constraints.NAME] tables to test them."
+    if share == 1:
+        return "Viable: every limit holds throughout" + (
+            f", in all {runs:,} replicates." if runs > 1 else "."
+        )
+    crisis = f"Time in crisis: {number(metrics['time_in_crisis'])}"
+    if runs == 1:
+        return f"Not viable. {crisis}."
+    return f"Viable in {round(share * runs):,} of {runs:,} replicates. {crisis} on average."
+
+
+def _viability(
+    record: Record, metrics: Mapping[str, float], intervals: Mapping[str, Any]
+) -> Listing:
+    limits, rows = record.plan.constraints, []
+    groups = {limit.table.group for limit in limits}
+    parts = viability_parts(limits)
+    labels = {"viability": "all limits"}
+    for limit in sorted(limits, key=lambda k: parts[f"viability.{k.table.group or k.name}"][0]):
+        if limit.table.group:
+            labels[f"viability.{limit.table.group}"] = limit.table.group
+        if limit.name not in groups and (
+            len(limits) <= _MOST_ROWS or metrics[f"viability.{limit.name}"] < 1
+        ):
+            labels[f"viability.{limit.name}"] = "  " * bool(limit.table.group) + limit.name
+    for metric, label in labels.items():
+        names = dict.fromkeys(limits[k].name for k in parts[metric])
+        first = record.scores[[f"first_breach.{n}" for n in names]].min(axis=1).dropna()
+        when = f"{np.median(first):g}" if len(first) else "-"
+        rows.append([label, number(metrics[metric]), span(intervals[metric]), when])
+    if len(record.scores) == 1:
+        rows = [[label, "yes" if held == "1" else "no", when] for label, held, _, when in rows]
+        return Listing("Viability", ["Limit", "Holds", "First breach"], rows)
+    return Listing(
+        "Viability", ["Limit", "Probability", "95% interval", "Median first breach"], rows
+    )
+
+
+def _course(record: Record) -> Listing:
+    plan = record.plan
+    names = [name for name in _HEADLINE if name in record.series]
+    species = [f"biomass.{name}" for name in record.species]
+    names[1:1] = species if 1 < len(species) <= 4 else []
+    fleets = [f"profit.{fleet.name}" for fleet in plan.fleets.all]
+    names += fleets if 1 < len(fleets) <= 4 else []
+    shares = [f"share.{key}" for key in plan.fleets.metier_keys]
+    names += shares if len(plan.fleets.all) < len(shares) <= 4 else []
+    rows = [
+        [
+            with_unit(name, plan.units.spell(plan.catalogue.indicators[name].unit)),
+            *map(number, mean(record.paths(name)[:, [0, len(record.times) // 2, -1]].T)),
+        ]
+        for name in names
+    ]
+    times = record.times[[0, len(record.times) // 2, -1]]
+    return Listing(
+        "Course of the run", ["Indicator", *(f"{record.time_label} {t:g}" for t in times)], rows
+    )

@@ -1,0 +1,38 @@
+"""Numbers and users' text, made fit to read."""
+
+import math
+import re
+from typing import Any
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """Write a number briefly, as in 0.0325, 120k and 43.2M."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    value = float(f"{value:.{digits}g}") + 0.0
+    for scale, suffix in ((1e15, None), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e4, "k")):
+        if abs(value) >= scale:
+            divisor = 1e3 if suffix == "k" else scale
+            return f"{value / divisor:g}{suffix}" if suffix else f"{value:g}"
+    return f"{value:g}"
+
+
+def span(interval: Any) -> str:
+    """Write an interval, or nothing if there is none."""
+    low, high = interval or (None, None)
+    return "" if number(low) == "-" else f"{number(low)} to {number(high)}"
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Return a label with its unit in brackets, if it has one."""
+    return f"{name} ({unit})" if unit else name
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Return a count with its noun."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def printable(text: str) -> str:
+    """Remove the control characters with which text could take over a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
