@@ -69,6 +69,24 @@ class Record:
             for i, name in reversed(list(enumerate(_CLASSES[self._ranks[0]])))
         }
 
+    @cached_property
+    def covers(self) -> dict[str, str]:
+        """The label of each thing that covers the seabed, by name."""
+        names = [n for f in self.plan.catalogue.fields if f.name == "cover" for n in f.labels]
+        return {name: self.plan.labels.get(name, name) for name in names}
+
+    @cached_property
+    def limits_by_failure(self) -> list[str]:
+        """The constraints, from the one that is on average breached first."""
+        lasts: dict[str, float] = {}
+        for limit in self.plan.constraints:
+            level = self.limits[f"{limit.name}.{limit.side}"].to_numpy()
+            room = limit.sign * (self.paths(limit.table.indicator) - level)
+            met = room > 0 if limit.table.strict else room >= -1e-12 * np.abs(level)
+            rows = np.cumprod(met | np.isnan(level), axis=1).sum(axis=1).mean()
+            lasts[limit.name] = min(rows, lasts.get(limit.name, rows))
+        return sorted(lasts, key=lasts.__getitem__)
+
     def density(self, group: str) -> Array:
         """Return [time, patch] of the biomass density of one of the `groups`."""
         return self.fields["biomass"].sel(species=self.groups[group]).to_numpy().sum(axis=1)

@@ -1,5 +1,6 @@
 """The figures of a run. Each appears when the scenario has what it shows."""
 
+import textwrap
 from collections.abc import Callable
 from functools import partial
 
@@ -24,6 +25,9 @@ from fishdown.views.words import with_unit
 
 _MOST_PANELS = 16
 _MOST_FLEETS = 4
+_MOST_COVERS = 4
+_TITLE_LETTERS = 112
+"""How many letters of a title fit across a figure."""
 
 Panel = Callable[[Axes], None]
 
@@ -73,9 +77,11 @@ def run_charts(record: Record) -> dict[str, Chart]:
 def _chart(record: Record, title: str, caption: str, parts: list[Panel], columns: int = 3) -> Chart:
     def draw() -> Figure:
         figure, axes = panels(len(parts), columns, 2.1 if len(parts) > 6 else 2.6)
+        across = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
         for own, part in zip(axes, parts, strict=True):
             part(own)
-        for own in axes[-axes[0].get_gridspec().ncols :]:  # type: ignore[union-attr]
+            own.set_title(textwrap.fill(own.get_title("left"), _TITLE_LETTERS // max(across, 2)))
+        for own in axes[-across:]:
             own.set_xlabel(record.time_label)
         return figure
 
@@ -83,22 +89,47 @@ def _chart(record: Record, title: str, caption: str, parts: list[Panel], columns
 
 
 def _overview(record: Record) -> list[Panel]:
-    plan, parts = record.plan, []
-    if len(record.species) > 1 and "trophic_level" in record.series and plan.fleets.all:
+    """Return a full grid of three or six panels, with those that tell most first."""
+    plan, fished = record.plan, bool(record.plan.fleets.all)
+    biomass: list[Panel] = [partial(_fan, record, "biomass", "Biomass")]
+    parts: list[Panel] = []
+    if len(record.species) > 1 and "trophic_level" in record.series and fished:
         parts.append(
             partial(_fan, record, "trophic_level", "Trophic level of the catch", floor=False)
         )
     else:
-        parts.append(partial(_fan, record, "biomass", "Biomass"))
-    if plan.sea.ports and plan.fleets.all:
+        parts.append(biomass.pop())
+    if plan.sea.ports and fished:
         parts.append(partial(_by_fleet, record, "distance", "Distance of effort from port"))
     reserve = record.closed.any(axis=0)
     if reserve.any() and not reserve.all():
         parts.append(partial(_reserve, record))
+    if record.covers:
+        parts.append(partial(_covers, record))
     for prefix, title in (("effort", "Effort"), ("catch.fleet", "Catch"), ("profit", "Profit")):
-        if plan.fleets.all:
+        if fished:
             parts.append(partial(_by_fleet, record, prefix, title))
-    return list(parts)
+    limits: list[Panel] = [partial(_limit, record, name) for name in record.limits_by_failure]
+    parts += limits[:1] + biomass
+    mixed = [fleet for fleet in plan.fleets.all if 1 < len(fleet.metier_names) <= 4]
+    parts += [partial(_shares, record, fleet) for fleet in mixed] + limits[1:]
+    others = {f"biomass.{n}": plan.labels[n] for n in record.species if len(record.species) > 1}
+    others |= {f"depletion.{n}": f"Share of unfished: {plan.labels[n]}" for n in record.species}
+    others |= {"revenue": "Revenue"} if fished else {"richness": "Species present"}
+    parts += [
+        partial(_fan, record, *other) for other in others.items() if other[0] in record.series
+    ]
+    return parts[: 6 if len(parts) >= 6 else 3]
+
+
+def _covers(record: Record, axes: Axes) -> None:
+    for (name, label), colour in zip(
+        record.covers.items(), colours(len(record.covers)), strict=True
+    ):
+        fan(axes, record.times, record.paths(f"cover.{name}"), colour, label)
+    axes.set_title("Cover (share of the seabed)")
+    axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
+    axes.legend()
 
 
 def _fan(record: Record, indicator: str, title: str, axes: Axes, floor: bool = True) -> None:
@@ -168,7 +199,7 @@ def _shares(record: Record, fleet: Fleet, axes: Axes) -> None:
 def _limit(record: Record, name: str, axes: Axes) -> None:
     limits = [limit for limit in record.plan.constraints if limit.name == name]
     indicator = limits[0].table.indicator
-    _fan(record, indicator, indicator, axes, floor=False)
+    _fan(record, indicator, f"Limit on {indicator}", axes, floor=False)
     for limit in limits:
         axes.plot(
             record.times, record.limits[f"{name}.{limit.side}"], "--", color=LIMIT, linewidth=1.3
@@ -189,6 +220,9 @@ def _maps(record: Record) -> Figure:
         MapRow(group[0].upper() + group[1:], record.density(group)[at], "YlGnBu", closed)
         for group in record.groups
     ]
+    for name, label in list(record.covers.items())[:_MOST_COVERS]:
+        cover = fields["cover"].sel(habitat=name).to_numpy()
+        rows.append(MapRow(f"Cover: {label}", cover[at], "Greens", closed))
     payoffs = []
     for fleet in plan.fleets.all[:_MOST_FLEETS]:
         label = plan.labels[fleet.name]

@@ -1,6 +1,7 @@
-"""Indicators of what is in the sea: biomass, depletion, diversity and trophic level."""
+"""Indicators of what is in the sea: biomass, cover, depletion, diversity and trophic level."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -115,6 +116,25 @@ def add_community(plan: "Plan", settings: IndicatorSettings) -> None:
         )
     terms = [(s, row, mass[row]) for s, rows in enumerate(living.values()) for row in rows]
     catalogue.fields.append(Field("biomass", "species", list(living), "", "x", terms, "stocks"))
+    add_covers(plan, dynamics.rows("cover"))
+
+
+def add_covers(plan: "Plan", covers: Mapping[str, Sequence[int]]) -> None:
+    """Add the mean over the sea's area, and the map, of covers held in these rows of the state."""
+    catalogue, fields = plan.catalogue, plan.catalogue.fields
+    labels: list[str] = []
+    terms: list[tuple[int, int, float]] = []
+    for earlier in [field for field in fields if field.name == "cover"]:
+        labels, terms = list(earlier.labels), list(earlier.terms)
+        fields.remove(earlier)
+    for name, rows in covers.items():
+        covered = catalogue.total("stocks", {"state": rows, "area": [0] * len(rows)})
+        weights = [1 / plan.sea.area.sum()] * len(rows)
+        catalogue.add(f"cover.{name}", "", covered.terms(range(len(rows)), weights))
+        terms += [(len(labels), row, 1.0) for row in rows]
+        labels.append(name)
+    if labels:
+        fields.append(Field("cover", "habitat", labels, "", "state", terms, "stocks"))
 
 
 def levelled_rows(plan: "Plan") -> list[int]:
