@@ -3,8 +3,13 @@
 An option (a métier in a patch) with effort density e, on stock density B, has per unit area
 
     catch  = q B^a e^b
-    profit = (1 - crew share) (sum over species of p catch - (c + travel) e)
-    payoff = (1 - crew share) (b sum over species of p q B^a e^(b-1) - c - travel)
+    profit = sum over species of value catch - outlay e
+    payoff = b sum over species of value q B^a e^(b-1) - outlay
+
+where a unit of catch is worth `value` to the owners, and a unit of effort costs them `outlay`:
+
+    value  = (1 - discarded) ((1 - crew) (1 - levy) uplift (1 - kept) price - landing cost)
+    outlay = (1 - crew) (cost + travel - (1 - levy) other income)
 
 The payoff is the marginal profitability: what one more unit of effort earns at today's stocks
 (Tromeur 2018, chapters III and V). The average payoff drops the factor b.
@@ -21,6 +26,16 @@ from fishdown.core.jit import kernel
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
 
+MONEY_ROLES = (
+    *("pair.prices", "pair.discarded", "pair.kept"),
+    *("metier.cost", "metier.other_income", "metier.crew_share"),
+    *("fleet.uplift", "fleet.levy", "fleet.landing_cost", "fleet.travel_cost"),
+)
+"""What `value` and `outlay` depend on."""
+
+EFFORT_ROLES = ("fleet.effort", "fleet.multiplier", "economics.households")
+"""What `total_effort` depends on."""
+
 _SCARCE = 1e-4
 """Below this share of its starting density, a stock's catch falls in step with it whatever `a` is.
 
@@ -33,8 +48,14 @@ def set_terms(
     value: Array,
     outlay: Array,
     prices: Array,
+    discarded: Array,
+    kept: Array,
     cost: Array,
+    other_income: Array,
     crew_share: Array,
+    uplift: Array,
+    levy: Array,
+    landing_cost: Array,
     travel_cost: Array,
     distance: Array,
     metier_fleet: Index,
@@ -42,23 +63,33 @@ def set_terms(
 ) -> None:
     """Write what the owners keep from a unit of catch, and pay for a unit of effort."""
     for j in range(len(value)):
-        f = metier_fleet[pair_metier[j]]
+        m = pair_metier[j]
+        f = metier_fleet[m]
         for l in range(value.shape[1]):
-            value[j, l] = (1.0 - crew_share[f, l]) * prices[j, l]
+            sales = (1.0 - levy[f, l]) * uplift[f, l] * (1.0 - kept[j, l]) * prices[j, l]
+            net = (1.0 - crew_share[m, l]) * sales - landing_cost[f, l]
+            value[j, l] = (1.0 - discarded[j, l]) * net
     for m in range(len(outlay)):
         f = metier_fleet[m]
         for l in range(outlay.shape[1]):
-            outlay[m, l] = (1.0 - crew_share[f, l]) * (
-                cost[m, l] + travel_cost[f, l] * distance[f, l]
-            )
+            running = cost[m, l] + travel_cost[f, l] * distance[f, l]
+            income = (1.0 - levy[f, l]) * other_income[m, l]
+            outlay[m, l] = (1.0 - crew_share[m, l]) * (running - income)
 
 
 @kernel
-def size_fleets(total_effort: Array, given_effort: Array, multiplier: Array) -> None:
+def size_fleets(
+    total_effort: Array,
+    given_effort: Array,
+    multiplier: Array,
+    households: Array,
+    per_household: Index,
+) -> None:
     """Write each fleet's total effort."""
     for f in range(len(total_effort)):
         for l in range(total_effort.shape[1]):
-            total_effort[f, l] = given_effort[f, l] * multiplier[f, l]
+            people = households[l] if per_household[f] else 1.0
+            total_effort[f, l] = given_effort[f, l] * multiplier[f, l] * people
 
 
 @kernel
@@ -205,6 +236,14 @@ def settle_accounts(
 
 
 @kernel
+def land(landed: Array, caught: Array, discarded: Array) -> None:
+    """Write the catch less the discards."""
+    for j in range(len(landed)):
+        for l in range(landed.shape[1]):
+            landed[j, l] = caught[j, l] * (1.0 - discarded[j, l])
+
+
+@kernel
 def set_overheads(
     overhead: Array, fleet_size: Array, fixed_cost: Array, multiplier: Array, scales_vessels: Index
 ) -> None:
@@ -243,9 +282,13 @@ def wire(block: "Block") -> None:
         first_pair=index(np.searchsorted(fleets.pair_metier, np.arange(metiers + 1))),
         marginal=index([bent and fleet.marginal for fleet in fleets.all]),
     )
-    money = ("pair.prices", "metier.cost", "fleet.crew_share", "fleet.travel_cost")
-    block.add(block.phase_for(*money), set_terms)
-    block.add(block.phase_for("fleet.effort", "fleet.multiplier"), size_fleets)
+    block.arrays["households"] = block.role("economics.households")
+    block.add(block.phase_for(*MONEY_ROLES), set_terms)
+    block.add(
+        block.phase_for(*EFFORT_ROLES),
+        size_fleets,
+        per_household=index([fleet.table.per_household for fleet in fleets.all]),
+    )
     block.add(
         block.phase_for("fleet.fixed_cost", "fleet.multiplier"),
         set_overheads,
@@ -266,5 +309,9 @@ def wire(block: "Block") -> None:
     block.add("fish", set_mortality, leads=index(np.isin(np.arange(pairs), leaders)))
     block.add("assess", set_payoff)
     block.add("catch", settle_accounts)
+    block.arrays["landed"] = block.arrays["caught"]
+    if parameters.given("pair.discarded"):
+        block.arrays["landed"] = block.lanes(pairs)
+        block.add("catch", land)
     if plan.dynamics.continuous:
         block.add("rates", remove_catch, fished=index(fished))

@@ -32,6 +32,11 @@ def all_metrics(plan: "Plan") -> list[str]:
     return headline_metrics(plan) + [f"{s}.{name}" for s in STATISTICS for name in indicators]
 
 
+def npv_indicator(plan: "Plan") -> str:
+    """Return the indicator whose present value is the NPV."""
+    return "cash" if "cash" in plan.catalogue.indicators else "profit"
+
+
 def parse_metric(plan: "Plan", metric: str) -> tuple[str, str | None]:
     """Return a metric's kind (a statistic, npv, viability or time_in_crisis) and its indicator."""
     kind, _, indicator = metric.partition(".")
@@ -40,7 +45,7 @@ def parse_metric(plan: "Plan", metric: str) -> tuple[str, str | None]:
     if kind in STATISTICS and indicator in plan.catalogue.indicators:
         return kind, indicator
     if metric in headline_metrics(plan):
-        return kind, "profit" if kind == "npv" else None
+        return kind, npv_indicator(plan) if kind == "npv" else None
     known = [f"{s}.{metric}" for s in ("mean", "final") if metric in plan.catalogue.indicators]
     hint = f"Write {' or '.join(known)}." if known else suggest(metric, all_metrics(plan))
     raise InputError(f"{metric} is not a metric of this scenario. {hint}")
@@ -91,6 +96,7 @@ def discount_rate(
     dworth: Array,
     earnings: Array,
     overhead: Array,
+    households: Array,
     time: Array,
     now: Array,
     dt: float,
@@ -110,10 +116,10 @@ def discount_rate(
     for r in range(len(time)):
         for f in range(len(overhead)):
             rate[r * patches] -= overhead[f, r * patches]
-        if force != 0.0:
-            weight = math.exp(-force * (time[r] - since))
-            for l in range(r * patches, (r + 1) * patches):
-                rate[l] *= weight
+        weight = math.exp(-force * (time[r] - since)) if force != 0.0 else 1.0
+        weight /= households[r * patches]
+        for l in range(r * patches, (r + 1) * patches):
+            rate[l] *= weight
 
 
 def discounting(plan: "Plan") -> dict[str, float]:

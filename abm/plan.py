@@ -21,7 +21,7 @@ from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, blame
 from fishdown.core.limits import MAX_REPLICATES
 from fishdown.core.registry import Registry
-from fishdown.core.schema import Section, named, require_table, setting
+from fishdown.core.schema import Section, Value, named, parameter, require_table, setting
 from fishdown.core.values import Reader
 from fishdown.ecosystems.base import ECOSYSTEMS
 
@@ -58,6 +58,9 @@ class Economics(Section):
     discount: float = setting("the yearly discount rate", 0.0, ge=0)
     terminal: bool = setting("whether the last profit goes on for ever in the NPV", False)
     start: float | None = setting("the time from which the NPV counts", None, alias="from")
+    households: Value = parameter(
+        "households that share food, cash and the NPV", 1.0, positive=True, by_patch=False
+    )
 
 
 class Units(Section):
@@ -123,6 +126,7 @@ class Plan:
         self.reserve("x", [".".join(component.path) for component in components])
 
     def _read_people(self, document: Document) -> None:
+        self.parameters.declare(self.economics, ("economics",))
         self.fleets = Fleets(
             document.fleets, document.prices, self.sea, self.dynamics, self.parameters, self.notes
         )

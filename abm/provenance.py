@@ -57,6 +57,8 @@ class Provenance:
 
 def _numbers(table: dict[str, Any], above: str) -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
+        if isinstance(value, dict) and value.get("enabled") is False:
+            continue
         if isinstance(value, dict) and not FORMS & value.keys():
             yield from _numbers(value, f"{above}{name}.")
         elif not isinstance(value[0] if isinstance(value, list) and value else value, _NOT_NUMBERS):

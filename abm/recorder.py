@@ -279,6 +279,7 @@ class Recorder:
 
     def _wire_npv(self) -> None:
         block, plan = self._block, self._block.plan
+        self._earned = self.current[self.names[metrics.npv_indicator(plan)]]
         self._present = block.remember("present", np.zeros(block.runs))
         if plan.timeline.continuous:
             block.tally_rows.append(plan.state_rows["worth"].start)
@@ -290,14 +291,14 @@ class Recorder:
                 metrics.discount_row,
                 metrics.discounting(plan),
                 present=self._present,
-                profit=self.current[self.names["profit"]],
+                profit=self._earned,
                 period=plan.timeline.period,
             )
 
     def _npv(self) -> Array:
         block = self._block
         integral = block.arrays["worth"].reshape(block.runs, -1).cumsum(axis=1)[:, -1]
-        terminal = metrics.terminal_weight(block.plan) * self.current[self.names["profit"]]
+        terminal = metrics.terminal_weight(block.plan) * self._earned
         return self._present + integral + terminal
 
     def _wire_series(self) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from fishdown.abm.behaviours import shares
 from fishdown.abm.behaviours.base import Behaviour
 from fishdown.abm.behaviours.shares import pool_patches, rescale
+from fishdown.abm.fishing import EFFORT_ROLES
 from fishdown.core.arrays import Array, fill, to_lanes
 from fishdown.core.errors import InputError
 from fishdown.core.integrate import VANISHED
@@ -157,7 +158,7 @@ class Replicator(Behaviour):
         """Add `pace`, which is G E, to the fleet's arrays."""
         own["pace"] = block.lanes()
         if self.speed is not None:
-            roles = (f"{fleet.key}.speed", "fleet.effort", "fleet.multiplier")
+            roles = (f"{fleet.key}.speed", *EFFORT_ROLES)
             block.add(block.phase_for(*roles), pace_by_speed, own)
             return
         revenue = block.remember(f"{fleet.key}.first_revenue", block.lanes())
@@ -172,6 +173,7 @@ class Replicator(Behaviour):
             arrays, pairs = block.arrays, fleet.pairs
             rows = arrays["pair_component"][pairs]
             sales = arrays["prices"][pairs] * arrays["q"][pairs] * arrays["x"][rows]
+            sales *= 1.0 - arrays["discarded"][pairs]
             sales *= arrays["weight"][rows, None] * arrays["share"][arrays["pair_metier"][pairs]]
             # Cumulative sums add in one order whatever the block's width; NumPy's sums do not.
             by_run = sales.cumsum(axis=0)[-1].reshape(block.runs, -1).cumsum(axis=1)[:, -1]

@@ -45,7 +45,11 @@ def per_run(plan: "Plan", source: str, count: int, phase: str = "flows") -> Meas
 
     def wire(block: "Block", out: Array) -> None:
         block.add(
-            phase, read_first_patch, source=block.arrays[source], rows=index(range(count)), out=out
+            phase,
+            read_first_patch,
+            source=block.arrays[source].reshape(-1, block.width),
+            rows=index(range(count)),
+            out=out,
         )
 
     return plan.catalogue.measure(count, phase, wire)
@@ -67,6 +71,12 @@ def add_fishery(plan: "Plan") -> None:
     )
     costs = overhead.terms(range(count), [-1] * count)
     catalogue.add("profit", "money/time", earnings.terms(metiers) + costs)
+    if plan.parameters.given("pair.kept", "economics.households"):
+        pairs = range(len(fleets.pair_metier))
+        eaten = catalogue.total("flows", {"landed": pairs, "kept": pairs}, "catch")
+        homes = per_run(plan, "households", 1).terms([0])
+        catalogue.add("food", "biomass/time", eaten.terms(pairs), homes)
+        catalogue.add("cash", "money/time", earnings.terms(metiers) + costs, homes)
     for fleet in fleets.all:
         own = metiers[fleet.metiers]
         profit = [*earnings.terms(own), costs[fleet.number]]
@@ -99,16 +109,22 @@ def add_fishery(plan: "Plan") -> None:
 def _add_catch(plan: "Plan") -> None:
     catalogue, fleets, components = plan.catalogue, plan.fleets, plan.dynamics.components
     pairs, caught = range(len(fleets.pair_component)), fleets.pair_component
-    landed = catalogue.total("flows", {"caught": pairs}, "catch")
+    landed = catalogue.total("flows", {"landed": pairs}, "catch")
     catalogue.add("catch", "biomass/time", landed.terms(pairs))
-    for species, rows in plan.dynamics.rows("fish").items():
-        own = np.flatnonzero(np.isin(caught, rows))
+    fish = plan.dynamics.rows("fish")
+    of_species = {name: np.flatnonzero(np.isin(caught, rows)) for name, rows in fish.items()}
+    for species, own in of_species.items():
         catalogue.add(f"catch.{species}", "biomass/time", landed.terms(own))
     for fleet in fleets.all:
         catalogue.add(f"catch.fleet.{fleet.name}", "biomass/time", landed.terms(pairs[fleet.pairs]))
+    if plan.parameters.given("pair.discarded"):
+        dead = catalogue.total("flows", {"caught": pairs, "discarded": pairs}, "catch")
+        catalogue.add("discards", "biomass/time", dead.terms(pairs))
+        for species, own in of_species.items():
+            catalogue.add(f"discards.{species}", "biomass/time", dead.terms(own))
     if known := levelled_rows(plan):
         own = np.flatnonzero(np.isin(caught, known))
-        levels = catalogue.total("flows", {"caught": pairs, "level": caught}, "catch", "levels")
+        levels = catalogue.total("flows", {"landed": pairs, "level": caught}, "catch", "levels")
         catalogue.add("trophic_level", "", levels.terms(own), landed.terms(own))
     sizes = {
         j: components[c].size for j, c in enumerate(caught) if not math.isnan(components[c].size)
@@ -118,5 +134,5 @@ def _add_catch(plan: "Plan") -> None:
     living = list(plan.dynamics.rows("fish", "resource"))
     terms = [(living.index(components[c].species), j, 1.0) for j, c in enumerate(caught)]
     catalogue.fields.append(
-        Field("catch", "species", living, "biomass/time", "caught", terms, needs=("catch",))
+        Field("catch", "species", living, "biomass/time", "landed", terms, needs=("catch",))
     )

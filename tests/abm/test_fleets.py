@@ -50,6 +50,19 @@ def test_accounts_by_hand(scales, fixed, vessels):
     )
 
 
+@pytest.mark.parametrize("more", [{}, CONTINUOUS])
+def test_the_whole_profit_equation_by_hand(more):
+    terms = {"discarded": 0.2, "kept": 0.25, "uplift": 1.5, "levy": 0.1, "other_income": 0.7}
+    terms |= {"crew_share": 0.4, "landing_cost": 0.05, "fixed_cost": 7.0, "per_household": True}
+    values = {"economics": {"households": 10}, "ecosystem.initial": 500.0, **more}
+    result = fishdown.run(stock(4, values, effort=5.0, **terms))
+    profit = 0.6 * (0.9 * (1.5 * 2 * 75 + 0.7 * 50) - 2.5 * 50) - 0.05 * 100 - 7
+    expected = {"biomass": 500, "catch": 100, "discards.stock": 25, "food": 2.5, "profit": profit}
+    expected |= {"cash": profit / 10, "payoff.coastal.main": (profit + 7) / 50}
+    assert {name: result.final[name] for name in expected} == pytest.approx(expected)
+    assert result.metrics["npv"] == pytest.approx(profit / 10 * (4 if more else 5))
+
+
 def test_adjustment_time_is_a_speed_in_units_of_the_first_revenue():
     revenue = 0.5 * 0.3 * 0.5 + 0.5 * 2 * 0.5 * 0.5
     by_speed = series(harvest(effort=0.8, speed=1 / (4 * revenue * 0.8)), STATE)

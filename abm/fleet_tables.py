@@ -1,0 +1,94 @@
+"""The keys of a fleet and of its métiers."""
+
+from typing import Any, Literal
+
+from fishdown.core.limits import MAX_VESSELS
+from fishdown.core.schema import Section, Value, parameter, setting
+
+
+class Metier(Section):
+    """One `[fleets.NAME.metiers.NAME]` table. A fleet can give these keys for all its métiers."""
+
+    label: str = setting("the name as people read it", "")
+    catchability: Value = parameter(
+        "fishing mortality per unit of effort density", None, minimum=0, by="fish"
+    )
+    prices: Value = parameter("price, in place of [prices]", None, unit="money/biomass", by="fish")
+    cost: Value = parameter("running cost", 0.0, unit="money/effort", minimum=0)
+    discarded: Value = parameter(
+        "share of the catch that dies unsold", 0.0, minimum=0, maximum=1, by="fish"
+    )
+    kept: Value = parameter(
+        "share of the landings that is eaten at home", 0.0, minimum=0, maximum=1, by="fish"
+    )
+    other_income: Value = parameter("income from outside the model", 0.0, unit="money/effort")
+    crew_share: Value = parameter(
+        "the crew's share of sales less running costs", 0.0, minimum=0, maximum=1
+    )
+    share: Value = parameter("share of the fleet's effort at the start", None, minimum=0)
+
+
+class FleetTable(Metier):
+    """One `[fleets.NAME]` table, less the keys of its behaviour."""
+
+    effort: Value = parameter("total effort", unit="effort/time", minimum=0, by_patch=False)
+    multiplier: Value = parameter("factor on the effort", 1.0, minimum=0, by_patch=False)
+    scales: Literal["effort", "vessels"] = setting(
+        "what the multiplier scales; vessels bring their fixed costs", "effort"
+    )
+    behaviour: str = setting("how effort is spread over métiers and patches", "fixed")
+    vessels: int | None = setting("the number of vessels", None, ge=1, le=MAX_VESSELS)
+    metiers: dict[str, Any] = setting("the fleet's métiers; one named main if none is given", {})
+    targets: list[str] | Literal["all"] | None = setting("make one métier for each species", None)
+    fixed_cost: Value = parameter(
+        "cost of the whole fleet, fishing or not", 0.0, unit="money/time", minimum=0, by_patch=False
+    )
+    uplift: Value = parameter("factor on sales, for species outside the model", 1.0, minimum=0)
+    levy: Value = parameter("share of gross income that is deducted", 0.0, minimum=0, maximum=1)
+    landing_cost: Value = parameter("cost of a unit landed", 0.0, unit="money/biomass", minimum=0)
+    per_household: bool = setting("whether effort is given for one of economics.households", False)
+    port: str | None = setting("the home port; the nearest one if not given", None)
+    travel_cost: Value = parameter(
+        "cost of fishing at a distance from port", 0.0, unit="money/(effort distance)", minimum=0
+    )
+    reach: float | None = setting(
+        "distance from port over which the starting effort thins by a factor e", None, gt=0
+    )
+    stock_exponent: Value = parameter(
+        "a in catch = q B^a e^b; 1 if not given", None, minimum=0, maximum=3, by_patch=False
+    )
+    effort_exponent: Value = parameter(
+        "b in catch = q B^a e^b; 1 if not given", None, positive=True, maximum=3, by_patch=False
+    )
+    payoff: Literal["marginal", "average"] | None = setting(
+        "the payoff followed: marginal for a fleet and average for single vessels if not given",
+        None,
+    )
+    reopen_share: Value = parameter(
+        "share of an even spread that a reopened option starts with",
+        0.01,
+        minimum=0,
+        maximum=1,
+        by_patch=False,
+    )
+
+
+FLEET_ROLES = (
+    "effort",
+    "multiplier",
+    "fixed_cost",
+    "uplift",
+    "levy",
+    "landing_cost",
+    "travel_cost",
+    "stock_exponent",
+    "effort_exponent",
+    "reopen_share",
+)
+"""Each is the role `fleet.NAME`, with one row a fleet."""
+
+METIER_ROLES = ("cost", "other_income", "crew_share", "share")
+"""Each is the role `metier.NAME`, with one row a métier."""
+
+PAIR_ROLES = ("catchability", "prices", "discarded", "kept")
+"""Each is the role `pair.NAME`, with one row for each (métier, component) that is fished."""
