@@ -144,9 +144,8 @@ def _assemble(
             document[key] = dict(_flatten(document[key]))
     document = _gather(document, folder, contents)
     merged = base.document
-    if parent:
-        for path, _ in _entries(document):
-            merged = _forget(merged, path)
+    for path, _ in _entries(document) if parent else ():
+        merged = _forget(merged, path, document.get("provenance"))
     return Scenario(_merge(merged, document), Files(contents), source)
 
 
@@ -248,8 +247,11 @@ def _merge(old: Any, new: Any) -> Any:
     return old
 
 
-def _forget(document: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
-    """Drop what was said of a value that is being replaced: its source and its later changes."""
+def _forget(document: dict[str, Any], path: tuple[str, ...], fresh: Any = None) -> dict[str, Any]:
+    """Drop what was said of a value that is being replaced: its source and its later changes.
+
+    A wider mark that still covers it gives way to the nearest of the `fresh` marks, or to assumed.
+    """
     key = ".".join(path)
     result = dict(document)
     for section in _FLAT:
@@ -261,5 +263,10 @@ def _forget(document: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
             }
     marks = result.get("provenance")
     if isinstance(marks, dict) and any(key.startswith(f"{name}.") for name in marks):
-        result["provenance"] = {**marks, key: "assumed"}
+        own = (
+            [name for name in fresh if key.startswith(f"{name}.")]
+            if isinstance(fresh, dict)
+            else []
+        )
+        result["provenance"] = {**marks, key: fresh[max(own, key=len)] if own else "assumed"}
     return result

@@ -9,7 +9,7 @@ from fishdown.abm.constraints import viability_parts
 from fishdown.abm.metrics import mean
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.record import Record
-from fishdown.views.words import counted, number, span, with_unit
+from fishdown.views.words import chance, counted, number, span, with_unit
 
 _HEADLINE = ("biomass", "catch", "profit", "trophic_level", "richness")
 _MOST_ROWS = 12
@@ -69,7 +69,7 @@ def _viability(
         names = dict.fromkeys(limits[k].name for k in parts[metric])
         first = record.scores[[f"first_breach.{n}" for n in names]].min(axis=1).dropna()
         when = f"{np.median(first):g}" if len(first) else "-"
-        rows.append([label, number(metrics[metric]), span(intervals[metric]), when])
+        rows.append([label, chance(metrics[metric]), span(intervals[metric]), when])
     if len(record.scores) == 1:
         rows = [[label, "yes" if held == "1" else "no", when] for label, held, _, when in rows]
         return Listing("Viability", ["Limit", "Holds", "First breach"], rows)

@@ -17,6 +17,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:g}"
 
 
+def chance(value: float) -> str:
+    """Write a probability with enough digits that only certainty reads as 1."""
+    return number(value, max(3, 1 - math.floor(math.log10(1 - value))) if value < 1 else 3)
+
+
 def span(interval: Any) -> str:
     """Write an interval, or nothing if there is none."""
     low, high = interval or (None, None)

@@ -116,3 +116,16 @@ def test_plans_with_noise(name, npv, probabilities, tolerances, richness):
     for part, probability, tolerance in zip(parts, probabilities, tolerances, strict=True):
         assert outcome.metric(part)[0] == pytest.approx(probability, abs=tolerance)
     assert np.median(outcome.scores["final.richness"]) == richness
+
+
+def test_the_pooled_fleet_is_the_status_quo_until_it_adapts():
+    def outcome(name, **values):
+        return fishdown.run(name, set={"noise.enabled": False, **values}, replicates=1)
+
+    published = outcome("guiana")
+    pooled = outcome("guiana-adaptive", **{"fleets.coastal.behaviour": "fixed"})
+    assert_allclose(pooled.series[["catch", "profit"]], published.series[["catch", "profit"]])
+    adapted = outcome("guiana-adaptive").final
+    assert adapted["share.coastal.canot_creole"] > 0.5
+    assert adapted["profit"] > published.final["profit"]
+    assert adapted["catch"] < published.final["catch"]
