@@ -8,10 +8,12 @@ Each part of the scenario adds its ops to named phases. One step runs these, in 
     limit, fish           instruments lower activity; effort becomes fishing mortality
     grow, commit          a discrete ecosystem's step, or the integration of `rates` and `adapt`
     move, settle, learn   stocks move; the ecosystem tidies up; fleets see how they did
+    shock                 storms and die-offs take their share
 
 `catch` gives catch and earnings, and `levels`, `stocks`, `flows` and `record` measure a row; they
-run only when something needs them. `start` and `ready` run once. `refresh` holds the `terms` that
-change only when a value is set.
+run only when something needs them. `lay`, `start` and `ready` run once. `refresh` holds the `terms`
+that change only when a value is set. `link` joins the end of `drive`: it makes parameters follow
+the rows of the state that `lay` sets.
 """
 
 import copy
@@ -67,6 +69,8 @@ class Block:
         self.mortality_moves = False
         """Whether fishing mortality changes within a continuous step."""
         self.payoff_needs_effort = False
+        self.shocks_vary = False
+        """Whether a shock has parameters that must be read at the end of the step."""
         self.failures: dict[int, str] = {}
         """The reason for each code above 1 that a kernel may write in `stalled`."""
         self.on_new_draws: list[Callable[[], None]] = []
@@ -154,11 +158,11 @@ class Block:
         arrays["spans"][:], arrays["forms"][:] = self._schedules
         for setting in settings:
             self._write(*setting)
-        self._run("drive", "start")
+        self._run("drive", "lay", "drive", "start")
         if state is not None:
             arrays["state"][:] = state
         self._scale()
-        self._run("refresh", "terms")
+        self._run("drive", "refresh", "terms")
         if self.phases["ready"]:
             self._run("fish", "ready", "refresh")
 
@@ -253,6 +257,7 @@ class Block:
         fishing.wire(self)
         for feature in plan.features.values():
             feature.wire(self)
+        self.phases["drive"] += self.phases.pop("link", [])
         drivers.wire_ranges(self)
         for name, instrument in plan.instruments.items():
             instrument.wire(self, name)
@@ -281,6 +286,11 @@ class Block:
         return self.ops(*phases, "choose", "limit", "fish")
 
     def _step(self) -> list[Op]:
+        if self.shocks_vary:
+            end, back = (
+                drivers.set_clock.bind(self.arrays, lead=lead) for lead in (self.arrays["dt"], 0.0)
+            )
+            self.phases["shock"][:0] = [end, *self.ops("drive"), back]
         always = ["catch"] if "catch" in self.each_step else []
         measures = [phase for phase in self.recorder.needs if phase not in always]
         if self.plan.dynamics.continuous:
@@ -299,14 +309,14 @@ class Block:
                 *self.decisions(),
                 *self.ops(*always),
                 self._gate(clock.OPENS, *measures, "stocks", "flows", "record"),
-                self._gate(clock.MOVES, "grow", "move", "settle", "learn"),
+                self._gate(clock.MOVES, "grow", "move", "settle", "learn", "shock"),
             ]
         return [
             *self.decisions(),
             *self.ops("grow", *always),
             self._gate(clock.DUE, *measures, "flows"),
             self._gate(clock.OPENS, "stocks"),
-            *self.ops("commit", "move", "settle", "learn"),
+            *self.ops("commit", "move", "settle", "learn", "shock"),
             self._gate(clock.CLOSES, "record"),
         ]
 

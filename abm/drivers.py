@@ -1,10 +1,11 @@
 """Parameters that change during a run: schedules, dated changes and noise.
 
 A driven row is rebuilt whenever it is read: its level times its schedule, then the latest change,
-then noise, and at last it is held within the range that the parameter allows.
+then noise, trends and links to habitat, and at last it is held within its range.
 """
 
 import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -115,6 +116,33 @@ def find_rows(parameters: Parameters, key: Any, where: str) -> list[int]:
         )
     parameters.driven.update(rows)
     return rows
+
+
+def find_all(parameters: Parameters, keys: str | list[str], where: str) -> list[int]:
+    """Return the rows of one key or several, each row once, and mark them as driven."""
+    listed = [keys] if isinstance(keys, str) else keys
+    return sorted({row for key in listed for row in find_rows(parameters, key, where)})
+
+
+def natural_keys(
+    parameters: Parameters, keys: str | list[str], nature: Collection[str]
+) -> list[str]:
+    """Return those of the keys that name a parameter of the tables in `nature`, and of no gear."""
+    return [
+        key
+        for key in ([keys] if isinstance(keys, str) else keys)
+        if any(
+            cell.key[0] in nature and "gear" not in cell.rule.by
+            for cell in (parameters.cells[row] for row in parameters.rows(key))
+        )
+    ]
+
+
+@kernel
+def set_clock(time: Array, now: Array, lead: float) -> None:
+    """Set the time at which schedules are read to `lead` after the start of the step."""
+    for r in range(len(time)):
+        time[r] = now[0] + lead
 
 
 class Changes:

@@ -16,8 +16,9 @@ from fishdown.core.jit import Program
 class Equations:
     """A scenario's rates of change, or its map if time is discrete, at many points at once.
 
-    A point is [variable, patch]: the stocks, then the shares of each fleet that adapts. Single
-    vessels are replaced by their mean field. Schedules and policy are held as they are at `at`.
+    A point is [variable, patch]: the stocks, the cover of each habitat, then the shares of each
+    fleet that adapts. Single vessels are replaced by their mean field, and there are no shocks.
+    Schedules and policy are held as they are at `at`.
 
     Args:
         plan: The checked scenario.

@@ -1,11 +1,13 @@
 """The unfished level of each species, which `depletion` is measured against.
 
-It is the mean biomass that the ecosystem settles to from the scenario's own start, with no fleets
-or noise and with schedules held at their first values. A species that dies out there has none.
+It is the mean biomass that the ecosystem settles to from the scenario's own start, with no
+fleets, noise or shocks and with schedules held at their first values. A species that dies out
+there has none.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -21,6 +23,14 @@ NATURE = ("ecosystem", "seascape", *(name for name, kind in FEATURES.items() if 
 _DOUBLINGS = 8
 _SETTLED = 1e-7
 _GONE = 1e-9
+
+
+@runtime_checkable
+class PartlyNatural(Protocol):
+    """A natural feature whose table may also refer to fleets, prices or policy."""
+
+    def without_people(self, plan: Plan, nature: Collection[str]) -> dict[str, Any]:
+        """Return its table for a scenario that has only the tables in `nature`."""
 
 
 def unfished_biomass(plan: Plan, values: Mapping[str, Array], count: int) -> Array:
@@ -54,6 +64,9 @@ def _without_people(plan: Plan, patchy: bool) -> tuple[Plan, int]:
     period_steps = 1 if timeline.continuous else timeline.period_steps
     window = period_steps * min(max(round(span / dt / period_steps), 1), 2000)
     document = {key: plan.scenario.document[key] for key in NATURE if key in plan.scenario.document}
+    for name, feature in plan.features.items():
+        if isinstance(feature, PartlyNatural):
+            document[name] = feature.without_people(plan, NATURE)
     natural = [cell for cell in plan.parameters.cells if cell.key[0] in NATURE]
     if plan.sea.symmetric and not patchy and not any(np.ndim(cell.level) for cell in natural):
         document.pop("seascape", None)
