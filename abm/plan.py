@@ -119,7 +119,7 @@ class Plan:
         self.dynamics = self.ecosystem.build(Reader(files, self.sea.patches))
         self.timeline = Timeline.build(Time.read(document.time, "time"), self.dynamics)
         components = self.dynamics.components
-        sizes = {component.path: component.size for component in components}
+        sizes = {component.path: component.body for component in components}
         self.parameters = Parameters(Reader(files, self.sea.patches, self.dynamics.all_axes, sizes))
         self.parameters.declare(self.ecosystem, ("ecosystem",))
         self.parameters.declare(seascape, ("seascape",))

@@ -2,7 +2,8 @@
 
 The leading columns say what a row is about: a name, a patch or a time. The value is in `column`,
 in the column named like the parameter, or in the only one left. Otherwise the headings of the
-remaining columns are names too, as in a matrix.
+remaining columns are names too, as in a matrix. Numbers are multiplied by `scale` and divided
+by `per`, so that a table can stay in the units in which it was published.
 """
 
 import math
@@ -11,11 +12,12 @@ from typing import Any
 
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.files import Files
+from fishdown.core.schema import Parameter
 from fishdown.core.tables import Table, slug
 
 TIME_COLUMNS = frozenset({"time", "t", "year", "month", "week", "day"})
 _KEY_COLUMNS = TIME_COLUMNS | {"patch", "species", "age", "class", "sex", "stage"}
-_OPTIONS = ("table", "column", "interpolate", "repeat", "value", "growth")
+_OPTIONS = ("table", "column", "interpolate", "repeat", "value", "growth", "scale", "per")
 
 
 def table_value(
@@ -25,6 +27,8 @@ def table_value(
     for key in form.keys() - _OPTIONS:
         raise InputError(f"{key} is not a known key of a table. {suggest(key, _OPTIONS)}")
     table = files.table(form["table"])
+    scale = Parameter("").check(form.get("scale", 1.0), "scale")
+    per = Parameter("", positive=True).check(form.get("per", 1.0), "per")
     count = 1
     while count < len(table.columns) - 1 and table.columns[count] in _KEY_COLUMNS:
         count += 1
@@ -42,7 +46,7 @@ def table_value(
                 continue
             if place in groups.setdefault(row + below, {}):
                 raise InputError(f"{table.name}, line {line} repeats an earlier row; remove one")
-            groups[row + below][place] = number
+            groups[row + below][place] = number * scale / per
     nested: dict[str, Any] = {}
     for path, numbers_at in groups.items():
         *above, last = ("", *path)

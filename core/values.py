@@ -70,7 +70,7 @@ class Reader:
     files: Files
     patches: int = 1
     axes: Mapping[str, Tree] = field(default_factory=dict)
-    sizes: Mapping[Path, float] = field(default_factory=dict)
+    sizes: Mapping[Path, Mapping[str, float]] = field(default_factory=dict)
 
     def along(self, **axes: Iterable[str]) -> "Reader":
         """Return a reader that also knows these axes, each a list of names."""
@@ -148,7 +148,7 @@ class Reader:
         if not isinstance(value, Mapping):
             return rule.check(value, where), None
         if "curve" in value:
-            return rule.check(size_curve(value, self.sizes.get(names), where), where), None
+            return rule.check(size_curve(value, self.sizes.get(names, {}), where), where), None
         for name in sorted(value.keys() - _LEAF_KEYS, key=lambda name: name == "default"):
             hint = suggest(name, _LEAF_KEYS)
             raise InputError(f"{where} is one number, so it has no part named {name}. {hint}")

@@ -31,6 +31,8 @@ class Component:
         kind: Only `fish` can be caught, and count in `biomass` and the indices of diversity.
             A `resource` has a biomass, a `cover` does not move, and `memory` is the model's own.
         label: The species' name as people read it.
+        length: Mean body length, for curves that follow it.
+        age: Its age, likewise.
     """
 
     species: str
@@ -41,6 +43,13 @@ class Component:
     maturity: float | None = None
     kind: Literal["fish", "resource", "cover", "memory"] = "fish"
     label: str = ""
+    length: float = math.nan
+    age: float = math.nan
+
+    @property
+    def body(self) -> dict[str, float]:
+        """What a curve can follow."""
+        return {"mass": self.size, "length": self.length, "age": self.age}
 
     @property
     def path(self) -> Path:

@@ -1,0 +1,163 @@
+"""The yearly step of age-structured stocks, and the equilibrium that they can start from.
+
+    Z_a = M_a + F_a,   catch_a = N_a F_a (1 - exp(-Z_a)) / Z_a          (Baranov)
+    N'_(a+1) = N_a exp(-Z_a), and a plus group keeps its own survivors
+    N'_first = R(S),   S = sum over ages of maturity x weight x N, at the start of the year
+
+A row of `stocks` is one species: its first row of `x`, the row after its last, its law of
+recruitment, and whether its larvae are pooled.
+"""
+
+import math
+
+from fishdown.core.arrays import Array, Index, fill
+from fishdown.core.jit import jit, kernel
+from fishdown.ecosystems.recruitment import STEEP_BEVERTON_HOLT, TWO_BRANCH, recruited, sustained
+
+_HARDEST_FISHING = 10.0
+_HALVINGS = 55
+
+
+@jit
+def _per_recruit(worth: Array, M: Array, lane: int, F: float, chosen: Array, plus: int) -> float:
+    """Return the sum over ages of `worth` x the survivors of one recruit, under M + F chosen."""
+    total, alive = 0.0, 1.0
+    for a in range(len(worth)):
+        survival = math.exp(-M[a, lane] - F * chosen[a])
+        total += worth[a] * alive / (1.0 - survival if plus and a == len(worth) - 1 else 1.0)
+        alive *= survival
+    return total
+
+
+@jit
+def _pool(density: Array, area: Array, patches: int) -> None:
+    """Replace each patch's density by the mean over its run's area."""
+    for first in range(0, len(density), patches):
+        total = whole = 0.0
+        for l in range(first, first + patches):
+            total += area[l] * density[l]
+            whole += area[l]
+        fill(density[first : first + patches], total / whole)
+
+
+@jit
+def _settle(quality: Array, pooled: int, area: Array, patches: int, share: Array) -> None:
+    """Write each patch's density of settlers over the mean density."""
+    for l in range(len(share)):
+        share[l] = quality[l] if pooled else 1.0
+    if pooled:
+        _pool(share, area, patches)
+        for l in range(len(share)):
+            share[l] = quality[l] / share[l] if share[l] > 0.0 else 0.0
+
+
+@kernel
+def step(
+    x: Array,
+    F: Array,
+    x_next: Array,
+    exposed: Array,
+    M: Array,
+    added_mortality: Array,
+    recruits: Array,
+    steepness: Array,
+    alpha: Array,
+    beta: Array,
+    b_lim: Array,
+    year_class: Array,
+    settlement: Array,
+    stocks: Index,
+    spawning: Array,
+    plus: int,
+    area: Array,
+    patches: int,
+    scratch: Array,
+) -> None:
+    """One year: spawning, then death and ageing, then the recruits arrive."""
+    lanes = x.shape[1]
+    S, S0, share = scratch[0], scratch[1], scratch[2]
+    for i in range(len(stocks)):
+        first, end, law, pooled = stocks[i, 0], stocks[i, 1], stocks[i, 2], stocks[i, 3]
+        fill(S, 0.0)
+        fill(x_next[first:end].reshape(-1), 0.0)
+        for c in range(first, end):
+            older, kept = min(c + 1, end - 1), 1.0 if plus or c < end - 1 else 0.0
+            for l in range(lanes):
+                Z = M[c, l] + added_mortality[c, l] + F[c, l]
+                survival = math.exp(-Z)
+                mean = (1.0 - survival) / Z if Z > 1e-4 else 1.0 - Z * (0.5 - Z / 6.0)
+                S[l] += spawning[c] * x[c, l]
+                exposed[c, l] = mean * x[c, l]
+                x_next[older, l] += kept * survival * x[c, l]
+        _settle(settlement[i], pooled, area, patches, share)
+        fill(S0, 0.0)
+        if law >= STEEP_BEVERTON_HOLT:
+            worth, own, phi0 = spawning[first:end], M[first:end], 0.0
+            for l in range(lanes):
+                changed = l == 0
+                for a in range(len(own) if l else 0):
+                    changed |= own[a, l] != own[a, l - 1]
+                if changed:  # lanes that share their mortality share the exponentials
+                    phi0 = _per_recruit(worth, own, l, 0.0, worth, plus)
+                S0[l] = share[l] * recruits[i, l] * phi0
+        if pooled:
+            _pool(S, area, patches)
+            _pool(S0, area, patches)
+        for l in range(lanes):
+            R0, h, limit = recruits[i, l], steepness[i, l], b_lim[i, l]
+            R = recruited(law, S[l], S0[l], R0, h, alpha[i, l], beta[i, l], limit)
+            luck = 1.0 if law == TWO_BRANCH and S[l] < limit else year_class[i, l]
+            x_next[first, l] += share[l] * luck * R
+
+
+@kernel
+def start_at_equilibrium(
+    x: Array,
+    M: Array,
+    recruits: Array,
+    steepness: Array,
+    alpha: Array,
+    beta: Array,
+    b_lim: Array,
+    settlement: Array,
+    initial_depletion: Array,
+    stocks: Index,
+    unset: Index,
+    mass: Array,
+    spawning: Array,
+    mature: Array,
+    plus: int,
+    area: Array,
+    patches: int,
+    scratch: Array,
+) -> None:
+    """Start the species that have no `initial` at a share of their unfished biomass.
+
+    The ages are those that steady fishing of the mature fish would leave at that share, so a
+    depleted stock lacks old fish. Where no such fishing gives the share, the nearest is scaled.
+    """
+    share = scratch[0]
+    for i in unset:
+        first, end, law = stocks[i, 0], stocks[i, 1], stocks[i, 2]
+        w, eggs, chosen, own = mass[first:end], spawning[first:end], mature[first:end], M[first:end]
+        _settle(settlement[i], stocks[i, 3], area, patches, share)
+        for l in range(x.shape[1]):
+            R0, h, limit = recruits[i, l], steepness[i, l], b_lim[i, l]
+            a, b = alpha[i, l], beta[i, l]
+            phi0 = _per_recruit(eggs, own, l, 0.0, chosen, plus)
+            wanted = initial_depletion[i, l] * sustained(law, phi0, phi0, R0, h, a, b, limit)
+            wanted *= _per_recruit(w, own, l, 0.0, chosen, plus)
+            F, too_hard = 0.0, _HARDEST_FISHING
+            for _ in range(_HALVINGS if initial_depletion[i, l] < 1.0 else 0):
+                trial = 0.5 * (F + too_hard)
+                phi = _per_recruit(eggs, own, l, trial, chosen, plus)
+                R = sustained(law, phi, phi0, R0, h, a, b, limit)
+                if R * _per_recruit(w, own, l, trial, chosen, plus) > wanted:
+                    F = trial
+                else:
+                    too_hard = trial
+            alive = share[l] * wanted / _per_recruit(w, own, l, F, chosen, plus)
+            for c in range(first, end):
+                survival = math.exp(-M[c, l] - F * mature[c])
+                x[c, l] = alive / (1.0 - survival) if plus and c == end - 1 else alive
+                alive *= survival
