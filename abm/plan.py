@@ -9,6 +9,7 @@ from fishdown.abm.features.base import FEATURES
 from fishdown.abm.fleets import Fleets
 from fishdown.abm.indicators.catalogue import Catalogue
 from fishdown.abm.indicators.community import IndicatorSettings, add_community
+from fishdown.abm.indicators.ecosystem import add_own_flows
 from fishdown.abm.indicators.fishery import add_fishery
 from fishdown.abm.noise import read_noise
 from fishdown.abm.parameters import Parameters
@@ -100,6 +101,7 @@ class Plan:
             self._read_people(document)
             self.catalogue = Catalogue()
             add_community(self, IndicatorSettings.read(document.indicators, "indicators"))
+            add_own_flows(self)
             add_fishery(self)
             self.features = {
                 name: feature(scenario.document[name], self)

@@ -77,6 +77,8 @@ class Dynamics:
         tables: Arrays and numbers that are the same in every lane.
         work: Scratch arrays, by their shape before the lane axis.
         axes: Further names that parameters can be given by.
+        flows: Indicators of its own, each with the row of a `memory` component. The step writes
+            the flow, per unit of area and time, in that row of `exposed`.
     """
 
     components: Sequence[Component]
@@ -90,6 +92,7 @@ class Dynamics:
     tables: Mapping[str, Any] = field(default_factory=dict)
     work: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     axes: Mapping[str, Tree] = field(default_factory=dict)
+    flows: Mapping[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if (self.rates is None) == (self.step is None):
