@@ -8,7 +8,7 @@ Time is in years. In a step of length dt, for each class of numbers x,
     l      -> l + max(linf - l, 0) (1 - exp(-k dt))        survivors, split between two classes
     recruits = recruitment dt alpha S' exp(-beta S')       S' is last year's S
 
-after Doyen et al. (2017), equations 38 to 42.
+after Doyen et al. (2017).
 """
 
 import math
