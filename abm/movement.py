@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fishdown.abm import migration
 from fishdown.abm.seascapes.base import Links
 from fishdown.core.arrays import Array, Index, copy, index
 from fishdown.core.jit import jit, kernel
@@ -140,7 +141,8 @@ def _settled(old: Array, new: Array) -> bool:
 
 
 def wire(block: "Block") -> None:
-    """Add movement to a block."""
+    """Add movement to a block: migration, and then diffusion."""
+    migration.wire(block)
     plan = block.plan
     if not plan.sea.links.weight.any() or not plan.parameters.given("seascape.diffusion"):
         return

@@ -5,6 +5,7 @@ Each stream holds a deviate z of variance 1, renewed every `period`:
     z' = rho z + sqrt(1 - rho^2) n        n standard normal, or uniform on +-sqrt(3)
 
 and a parameter becomes p + sd z, p (1 + sd z) if `relative`, or p exp(sd z - sd^2 / 2).
+Under the law of rare events it becomes p + size, or p (1 + size), while Phi(z) < probability.
 """
 
 import math
@@ -29,17 +30,29 @@ _KEPT_DRAWS = 4_000_000
 """Up to this many draws are kept, so that the next candidate need not make them again."""
 
 
-class NoiseSource(Section):
-    """One `[noise.NAME]` table."""
+class Source(Section):
+    """The keys of every `[noise.NAME]` table."""
 
     parameter: str | list[str] = setting("the dotted key or keys that vary; a part may be *")
-    sd: Value = number("standard deviation", minimum=0)
-    law: Literal["normal", "lognormal", "uniform"] = setting("the distribution", "normal")
-    relative: bool = setting("whether a normal or uniform sd is a share of the value", False)
+    law: Literal["normal", "lognormal", "uniform", "event"] = setting("the distribution", "normal")
+    relative: bool = setting("whether sd or size is a share of the value", False)
     autocorrelation: Value = number("correlation between periods", 0.0, minimum=-1, maximum=1)
     period: float | None = setting("time between draws; 1, or the step if longer", None, gt=0)
     species: Literal["independent", "shared"] = setting("draws across species", "independent")
     patches: Literal["independent", "shared"] = setting("draws across patches", "shared")
+
+
+class NoiseSource(Source):
+    """Variation in every period."""
+
+    sd: Value = number("standard deviation", minimum=0)
+
+
+class EventSource(Source):
+    """Rare events, such as cyclones. Between them the parameter keeps its own value."""
+
+    probability: Value = number("chance of an event in each period", minimum=0, maximum=1)
+    size: Value = number("what an event adds to the parameter")
 
 
 @kernel
@@ -89,6 +102,15 @@ def exponentiate(deviate: Array, sd: Array, factor: Array) -> None:
 
 
 @kernel
+def strike(deviate: Array, probability: Array, factor: Array) -> None:
+    """Write 1 where a normal deviate lies in its lower tail of this probability, and else 0."""
+    for s in range(len(deviate)):
+        for l in range(len(probability)):
+            below = 0.5 * math.erfc(-deviate[s, l] / math.sqrt(2.0))
+            factor[s, l] = 1.0 if below < probability[l] else 0.0
+
+
+@kernel
 def multiply(values: Array, targets: Index, factor: Array) -> None:
     """Multiply each (row, stream) by its factor."""
     for i in range(len(targets)):
@@ -111,7 +133,10 @@ class Noise:
 
     def __init__(self, name: str, table: Any, parameters: Parameters, timeline: Timeline) -> None:
         self.key = f"noise.{name}"
-        self.source = source = NoiseSource.read(table, self.key)
+        kind: type[Source] = EventSource if table.get("law") == "event" else NoiseSource
+        if kind is NoiseSource and "probability" in table:
+            raise InputError(f'{self.key}.probability is for rare events; add law = "event"')
+        self.source = source = kind.read(table, self.key)
         keys = [source.parameter] if isinstance(source.parameter, str) else source.parameter
         rows = {row for key in keys for row in find_rows(parameters, key, f"{self.key}.parameter")}
         parameters.declare(source, ("noise", name))
@@ -152,6 +177,10 @@ class Noise:
         if source.law == "lognormal":
             block.add("draw", exponentiate, own)
             block.add("drive", multiply, own)
+        elif source.law == "event":
+            block.add("draw", strike, own)
+            happening = {"deviate": own["factor"], "sd": own["size"]}
+            block.add("drive", perturb, own | happening, relative=source.relative)
         else:
             block.add("drive", perturb, own, relative=source.relative)
 

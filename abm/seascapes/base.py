@@ -150,6 +150,13 @@ class Seascape(Section):
         by="mobile",
         by_patch=False,
     )
+    migration: Value = parameter(
+        "share of a stock that follows each link out of its patch in a step",
+        0.0,
+        minimum=0,
+        maximum=1,
+        by="mobile",
+    )
     ports: dict[str, Any] = setting("the patch of each port, by name", {})
 
     def __init_subclass__(cls, **options: Any) -> None:
