@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fishdown.abm.seascapes.base import Sea
 from fishdown.core.arrays import Array, Index, index
 from fishdown.core.errors import InputError, blame
 from fishdown.core.jit import kernel
@@ -46,8 +47,19 @@ def migrate(
                 row[first + target[k]] += arriving[k] * sent[source[k]]
 
 
-def _check(plan: "Plan", exits: Array) -> None:
+def _routes(sea: Sea) -> tuple[Index, Index, Array, Array]:
+    """Return each link's source, target and relative weight, and their sum out of each patch."""
+    used = sea.links.weight > 0
+    source, target, weight = sea.links.source[used], sea.links.target[used], sea.links.weight[used]
+    heaviest = np.zeros(sea.patches)
+    np.maximum.at(heaviest, source, weight)
+    weight = weight / heaviest[source]
+    return source, target, weight, np.bincount(source, weight, sea.patches).astype(float)
+
+
+def check_migration(plan: "Plan") -> None:
     """Refuse continuous time, and shares that would take more than a patch holds."""
+    exits = _routes(plan.sea)[-1]
     for cell in plan.parameters.of(_ROLE):
         factors = cell.schedule.values if cell.schedule else ()
         leaving = cell.level * max(factors, default=1.0) * exits
@@ -69,14 +81,9 @@ def wire(block: "Block") -> None:
     plan, sea = block.plan, block.plan.sea
     if not plan.parameters.given(_ROLE):
         return
-    used = sea.links.weight > 0
-    source, target, weight = sea.links.source[used], sea.links.target[used], sea.links.weight[used]
-    heaviest = np.zeros(sea.patches)
-    np.maximum.at(heaviest, source, weight)
-    weight = weight / heaviest[source]
-    exits = np.bincount(source, weight, sea.patches).astype(float)
     with blame(plan.scenario.source):
-        _check(plan, exits)
+        check_migration(plan)
+    source, target, weight, exits = _routes(sea)
     if len(source) and not plan.dynamics.continuous:
         block.add(
             "move",

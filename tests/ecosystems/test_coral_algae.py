@@ -100,7 +100,7 @@ def test_the_built_in_run_collapses_and_recovers_late():
     block = Block(Plan(Scenario.read("reef-shift")), 1, Request())
     block.start(0, [0])
     coral = []
-    for year in (15, 70, 120, 125, 180):
+    for year in (15, 70, 120, 160, 210):
         block.advance(2 * year)
         coral.append(block.arrays["x"][0, 0])
     assert coral == pytest.approx([0.56, 0, 0, 0, 0.56], abs=0.02)

@@ -24,7 +24,7 @@ UNIFORM = {
     "ecosystem.r.coral": 0.5,
     "ecosystem.initial": dict(zip(GROUPS, [20.0, 15.0, 90.0, 30.0, 1.5], strict=True)),
     "noise.cyclones.size": 0.7,
-    **{f"fleets.{fleet}.share": 1.0 for fleet in FLEETS},
+    "policy": None,
 }
 
 
@@ -73,6 +73,12 @@ def test_the_state_in_2049(name, dated, expected, total):
     x, catch = states(name, CALM | shocks)
     assert x[-1, [0, 2, 3, 4]].ravel() == pytest.approx(expected, rel=1e-4)
     assert catch.sum() == pytest.approx(total, rel=1e-4)
+
+
+def test_a_closure_removes_effort():
+    closed = states("moorea", CALM | {"policy.reserve": {"kind": "closure", "patches": [0]}})
+    for found, expected in zip(closed, states("moorea", CALM | strategy(0, 1)), strict=True):
+        assert found == pytest.approx(expected)
 
 
 def test_twice_the_effort_overfishes_the_surveyed_reef():
