@@ -104,6 +104,8 @@ class AgeStructured(Ecosystem):
         spans = [slice(*pair) for pair in zip([0, *ends], ends, strict=False)]
         laws = self._laws(reader)
         larvae = _choices(self.larvae, "ecosystem.larvae", list(labels), _LARVAE)
+        if "settlement" in self.model_fields_set and "pool" not in larvae:
+            raise InputError('ecosystem.settlement is for pooled larvae; add larvae = "pool"')
         initial, deaths = self._cells("initial", reader), self._cells("M", reader)
         unset = [i for i, span in enumerate(spans) if not _started(initial[span])]
         for i, (name, span) in enumerate(zip(labels, spans, strict=True)):
@@ -219,4 +221,4 @@ def _choices(value: Any, key: str, species: list[str], options: Sequence[str]) -
             raise InputError(f"{key} has the unknown name {name}. {suggest(name, species)}")
         if word not in options:
             raise InputError(f"{key} has {shown(word)}. {suggest(word, options)}")
-    return [table.get(name, table.get("default", options[0])) for name in species]
+    return [str(table.get(name, table.get("default", options[0]))) for name in species]

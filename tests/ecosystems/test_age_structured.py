@@ -190,6 +190,7 @@ def test_selectivity_curves(form, expected):
         ({"steepness": 1.2}, "between 0.2 and 1"),
         ({"steepness": None}, "steepness.cod is missing"),
         ({"alpha": 1.0}, "clashes"),
+        ({"settlement": 2.0}, "pooled larvae"),
         ({"M": 0.0}, "grows for ever"),
         ({"initial": {"cod": {"1": 5.0}}}, "initial.cod.2 is missing"),
     ],

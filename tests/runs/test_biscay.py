@@ -102,6 +102,17 @@ def test_viability(name, u, expected, tolerances):
     assert (np.abs(np.subtract(found, expected)) <= tolerances).all(), found
 
 
+def test_the_nearest_effort_with_safe_profits():
+    grid = np.mgrid[0:61, 0:31].reshape(2, -1) * 0.05
+    distance = np.hypot(*(grid - 1))
+    near = grid[:, np.argsort(distance)[: np.sum(distance < 0.56)]]
+    keys = ["fleets.gillnetters.multiplier", "fleets.trawlers.multiplier"]
+    engine = Engine(fishdown.Scenario.read("biscay-fitted"), Request(metrics=CHANCES))
+    outcome = engine.run(dict(zip(keys, near, strict=True)), replicates=500)
+    safe = outcome.metric("viability.economic") >= 0.9
+    assert_allclose(near[:, safe][:, 0], (1.0, 0.55), atol=0.1)
+
+
 def test_recruitment_has_no_noise_below_the_limit():
     scenario = biscay((1, 1), more={"ecosystem.b_lim.hake": 1e6})
     assert not np.ptp(series(scenario, ["spawners.hake"], replicates=5)[0], axis=0).any()
