@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishdown.abm.fleets import Fleet
+from fishdown.core.arrays import Array
 from fishdown.views.maps import MapRow, history_figure, map_figure
 from fishdown.views.record import Record
 from fishdown.views.style import (
@@ -106,12 +107,16 @@ def _overview(record: Record) -> list[Panel]:
         parts.append(partial(_reserve, record))
     if record.covers:
         parts.append(partial(_covers, record))
-    for prefix, title in (("effort", "Effort"), ("catch.fleet", "Catch"), ("profit", "Profit")):
-        if fished:
-            parts.append(partial(_by_fleet, record, prefix, title))
+    mixed = [fleet for fleet in plan.fleets.all if 1 < len(fleet.metier_names) <= len(PALETTE)]
+    efforts = [record.paths(f"effort.{fleet.name}") for fleet in plan.fleets.all]
+    if mixed and len(efforts) == 1 and np.allclose(efforts[0], efforts[0][0, 0], atol=0):
+        parts.append(partial(_shares, record, mixed.pop()))  # the total would be a flat line
+    elif fished:
+        parts.append(partial(_by_fleet, record, "effort", "Effort"))
+    for prefix, title in (("catch.fleet", "Catch"), ("profit", "Profit")) if fished else ():
+        parts.append(partial(_by_fleet, record, prefix, title))
     limits: list[Panel] = [partial(_limit, record, name) for name in record.limits_by_failure]
     parts += limits[:1] + biomass
-    mixed = [fleet for fleet in plan.fleets.all if 1 < len(fleet.metier_names) <= 4]
     parts += [partial(_shares, record, fleet) for fleet in mixed] + limits[1:]
     others = {f"biomass.{n}": plan.labels[n] for n in record.species if len(record.species) > 1}
     others |= {f"depletion.{n}": f"Share of unfished: {plan.labels[n]}" for n in record.species}
@@ -127,6 +132,9 @@ def _covers(record: Record, axes: Axes) -> None:
         record.covers.items(), colours(len(record.covers)), strict=True
     ):
         fan(axes, record.times, record.paths(f"cover.{name}"), colour, label)
+    inside = record.closed.any(axis=0)
+    if len(record.covers) == 1 and inside.any() and not inside.all():
+        _in_and_out(record, record.fields["cover"].to_numpy()[:, 0], axes)
     axes.set_title("Cover (share of the seabed)")
     axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
     axes.legend()
@@ -147,12 +155,23 @@ def _by_fleet(record: Record, prefix: str, title: str, axes: Axes) -> None:
     axes.set_title(record.heading(title, f"{prefix}.{fleets[0].name}"))
     axes.axhline(0, color="#888888", linewidth=0.6)
     if prefix in ("distance", "effort") and 1 < len(fleets) <= len(PALETTE):
-        axes.legend()
+        if len(fleets) > 2:
+            axes.set_ylim(top=axes.get_ylim()[1] * (1 + 0.07 * len(fleets)))  # room for the legend
+        axes.legend(ncols=1 + (len(fleets) > 2))
 
 
 def _reserve(record: Record, axes: Axes) -> None:
-    group, times = next(iter(record.groups)), record.fields["time"].to_numpy()
-    density, inside, area = record.density(group), record.closed.any(axis=0), record.plan.sea.area
+    group = next(iter(record.groups))
+    _in_and_out(record, record.density(group), axes)
+    axes.set(title=f"Reserve: density of {group}", ylim=(0, None))
+    short_ticks(axes.yaxis)
+    axes.legend()
+
+
+def _in_and_out(record: Record, density: Array, axes: Axes) -> None:
+    """Draw the means of [time, patch] inside and outside the reserve, and shade its dates."""
+    times = record.fields["time"].to_numpy()
+    inside, area = record.closed.any(axis=0), record.plan.sea.area
     for label, where, colour in (("inside", inside, PALETTE[2]), ("outside", ~inside, PALETTE[7])):
         axes.plot(
             times, density[:, where] @ area[where] / area[where].sum(), color=colour, label=label
@@ -169,9 +188,6 @@ def _reserve(record: Record, axes: Axes) -> None:
         linewidth=0,
         label="closed",
     )
-    axes.set(title=f"Reserve: density of {group}", ylim=(0, None))
-    short_ticks(axes.yaxis)
-    axes.legend()
 
 
 def _stack(record: Record, indicators: dict[str, str], axes: Axes) -> None:
