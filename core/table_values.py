@@ -7,7 +7,9 @@ by `per`, so that a table can stay in the units in which it was published.
 """
 
 import math
+import re
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 from fishdown.core.errors import InputError, shown, suggest
@@ -29,15 +31,14 @@ def table_value(
     table = files.table(form["table"])
     scale = Parameter("").check(form.get("scale", 1.0), "scale")
     per = Parameter("", positive=True).check(form.get("per", 1.0), "per")
-    count = 1
-    while count < len(table.columns) - 1 and table.columns[count] in _KEY_COLUMNS:
-        count += 1
-    keys, rest = table.columns[:count], table.columns[count:]
+    keys = _key_columns(table)
+    rest = [column for column in table.columns if column not in keys]
     along = [key for key in keys if key in TIME_COLUMNS or key == "patch"]
     if len(along) > 1:
         raise InputError(f"{table.name} has both {along[0]} and {along[1]}; keep one of them")
     places = table.numbers(along[0]) if along else [0.0] * len(table.rows)
-    rows = [tuple(slug(r[i]) for i, k in enumerate(keys) if k not in along) for r in table.rows]
+    naming = [(key, table.position(key)) for key in keys if key not in along]
+    rows = [tuple(_name(row[at], key) for key, at in naming) for row in table.rows]
     groups: dict[tuple[str, ...], dict[float, float]] = {}
     for column, below in _value_columns(form, table, rest, own_name, names, bool(rows[0])).items():
         numbers = table.numbers(column, gaps=True)
@@ -57,6 +58,21 @@ def table_value(
     if not nested:
         raise InputError(f"{table.name} has no numbers for it; fill in the column")
     return nested[""]
+
+
+def _key_columns(table: Table) -> list[str]:
+    """Return the columns that say what a row is about, with the species before its age."""
+    first, *others = table.columns
+    keys = [first, *takewhile(_KEY_COLUMNS.__contains__, others[:-1])]
+    if first not in _KEY_COLUMNS and all(re.fullmatch(r"[-\d.,]*", row[0]) for row in table.rows):
+        # A first column of numbers holds values, if the ages stand further on.
+        keys = [key for key in others if key in _KEY_COLUMNS] if "age" in others else keys
+    return sorted(keys, key=lambda key: key == "age") if "species" in keys else keys
+
+
+def _name(text: str, column: str) -> str:
+    """Return a cell as a name. Spreadsheets write the age 3 as 3.0, and a plus group as 9+."""
+    return slug(re.sub(r"(?<=\d)([.,]0+|\+)$", "", text) if column == "age" else text)
 
 
 def _value_columns(

@@ -143,6 +143,21 @@ def test_a_reserve_yields_as_much_as_the_best_harvest_rate():
     assert best > max(harvest(0.446), harvest(0.4484))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "species,age,grams\ncod,1,200\ncod,2,900\n",
+        "Age,Species,grams\n1.0,Cod,200\n2.0,Cod,900\n",
+        "grams,species,age\n200,cod,1\n900,cod,2+\n",
+    ],
+)
+def test_a_table_by_age_in_its_own_units_and_order(text, tmp_path):
+    (tmp_path / "ages.csv").write_text(text)
+    weight = {"table": str(tmp_path / "ages.csv"), "scale": 2, "per": 2000}
+    components = Plan(cod(last_age=2, weight=weight)).dynamics.components
+    assert [component.weight for component in components] == [0.2, 0.9]
+
+
 def test_a_die_off_leaves_the_stock_recruit_curve_alone():
     more = {"time.end": 1}
     calm, hit = (
