@@ -115,7 +115,9 @@ def _overview(record: Record) -> list[Panel]:
         parts.append(partial(_by_fleet, record, "effort", "Effort"))
     for prefix, title in (("catch.fleet", "Catch"), ("profit", "Profit")) if fished else ():
         parts.append(partial(_by_fleet, record, prefix, title))
-    limits: list[Panel] = [partial(_limit, record, name) for name in record.limits_by_failure]
+    limits: list[Panel] = [
+        partial(_limit, record, name, lead="Limit on ") for name in record.limits_by_failure
+    ]
     parts += limits[:1] + biomass
     parts += [partial(_shares, record, fleet) for fleet in mixed] + limits[1:]
     others = {f"biomass.{n}": plan.labels[n] for n in record.species if len(record.species) > 1}
@@ -135,7 +137,7 @@ def _covers(record: Record, axes: Axes) -> None:
     inside = record.closed.any(axis=0)
     if len(record.covers) == 1 and inside.any() and not inside.all():
         _in_and_out(record, record.fields["cover"].to_numpy()[:, 0], axes)
-    axes.set_title("Cover (share of the seabed)")
+    axes.set_title("Cover of the seabed")
     axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
     axes.legend()
 
@@ -155,9 +157,9 @@ def _by_fleet(record: Record, prefix: str, title: str, axes: Axes) -> None:
     axes.set_title(record.heading(title, f"{prefix}.{fleets[0].name}"))
     axes.axhline(0, color="#888888", linewidth=0.6)
     if prefix in ("distance", "effort") and 1 < len(fleets) <= len(PALETTE):
-        if len(fleets) > 2:
-            axes.set_ylim(top=axes.get_ylim()[1] * (1 + 0.07 * len(fleets)))  # room for the legend
-        axes.legend(ncols=1 + (len(fleets) > 2))
+        if len(fleets) > 2:  # leave the legend room above the lines
+            axes.set_ylim(top=axes.get_ylim()[1] / (1 - 0.075 * len(fleets)))
+        axes.legend(labelspacing=0.15 if len(fleets) > 2 else None)
 
 
 def _reserve(record: Record, axes: Axes) -> None:
@@ -212,10 +214,10 @@ def _shares(record: Record, fleet: Fleet, axes: Axes) -> None:
     axes.set(title=f"Effort shares: {record.plan.labels[fleet.name]}", ylim=(0, 1))
 
 
-def _limit(record: Record, name: str, axes: Axes) -> None:
+def _limit(record: Record, name: str, axes: Axes, lead: str = "") -> None:
     limits = [limit for limit in record.plan.constraints if limit.name == name]
     indicator = limits[0].table.indicator
-    _fan(record, indicator, f"Limit on {indicator}", axes, floor=False)
+    _fan(record, indicator, lead + indicator, axes, floor=False)
     for limit in limits:
         axes.plot(
             record.times, record.limits[f"{name}.{limit.side}"], "--", color=LIMIT, linewidth=1.3
