@@ -9,7 +9,7 @@ Row 0 is the basal resource. Morph i has size x_i, and with phi the normal densi
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -102,6 +102,31 @@ def _bell(z: Array, width: float) -> Array:
     return np.exp(-(z**2) / (2 * width**2)) / (width * math.sqrt(2 * math.pi))
 
 
+class SizeRules(NamedTuple):
+    """The numbers that give the rates of a morph of any size, and so of any mutant."""
+
+    resource_size: float
+    sigma_p: float
+    sigma_c: float
+    d: float
+    threshold: float
+    I: float
+    e: float
+    v: float
+    m0: float
+    f0: float
+    gamma0: float
+    alpha0: float
+    exposure: float
+
+    def attacks(self, sizes: Array) -> Array:
+        """Return g_ij among these sizes, of which the first is the resource's."""
+        gap = np.log(sizes[:, None] / sizes)
+        attack = self.gamma0 * np.where(gap > 0, _bell(gap - self.d, self.sigma_p), 0.0)
+        attack[:, 1:] *= self.exposure
+        return attack
+
+
 class SizeWeb(Ecosystem):
     """Morphs of fixed sizes on a basal resource. Units are arbitrary; defaults are the thesis's."""
 
@@ -134,6 +159,21 @@ class SizeWeb(Ecosystem):
         rule = Parameter("body size", positive=True, by=("species",))
         sizes = reader.along(species=names).constants(self.size, "ecosystem.size", rule)
         return {name: size for name, size in zip(names, sizes, strict=True) if name != "resource"}
+
+    def size_rules(self, reader: Reader) -> SizeRules:
+        """Return the rules that mutants inherit. An ecosystem with this method can evolve."""
+        numbers, declared = {}, self.parameters()
+        for name in SizeRules._fields:
+            value = getattr(self, name)
+            if name in declared:
+                value, *others = set(reader.constants(value, f"ecosystem.{name}", declared[name]))
+                if others:
+                    raise InputError(
+                        f"ecosystem.{name} differs between morphs, so a mutant has no value; "
+                        "give one number"
+                    )
+            numbers[name] = float(value)
+        return SizeRules(**numbers)
 
     def build(self, reader: Reader) -> Dynamics:
         """Return the resource and morphs, with their feeding and competition kernels."""

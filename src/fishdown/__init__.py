@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from fishdown.abm.behaviours.base import Situation as Situation
     from fishdown.abm.model import FisheryModel as FisheryModel
     from fishdown.abm.scenario import Scenario as Scenario
+    from fishdown.api.evolve import EvolveResult as EvolveResult
+    from fishdown.api.evolve import evolve as evolve
     from fishdown.api.results import load as load
     from fishdown.api.run import RunResult as RunResult
     from fishdown.api.run import run as run
@@ -36,6 +38,7 @@ _HOMES = {
     "ComputationError": "core.errors",
     "Dynamics": "ecosystems.base",
     "Ecosystem": "ecosystems.base",
+    "EvolveResult": "api.evolve",
     "FishdownError": "core.errors",
     "FisheryModel": "abm.model",
     "InputError": "core.errors",
@@ -44,6 +47,7 @@ _HOMES = {
     "Situation": "abm.behaviours.base",
     "Value": "core.schema",
     "check": "api.scenarios",
+    "evolve": "api.evolve",
     "kernel": "core.jit",
     "list_scenarios": "api.scenarios",
     "load": "api.results",

@@ -1,0 +1,59 @@
+"""`fishdown evolve`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import fishdown
+from fishdown.cli import app as shared
+
+
+@shared.app.command()
+def evolve(
+    scenario: shared.ScenarioName = "fishing-down",
+    fishing: Annotated[
+        str, Option(metavar="F", help="Fishing mortality: a number or a size curve.")
+    ] = "0.1",
+    tilt: Annotated[float, Option(help="Lean the fishing to small (-1) or large (1) sizes.")] = 0.0,
+    duration: Annotated[float, Option(help="The length of evolutionary time.")] = 1e9,
+    mutation_rate: Annotated[float, Option(help="Mutations per unit of biomass and time.")] = 1e-5,
+    mutation_step: Annotated[float, Option(help="The largest relative change of size.")] = 0.2,
+    founder: Annotated[float, Option(help="The size of the first morph.")] = 20.0,
+    from_web: Annotated[
+        bool, Option("--from-web", help="Start from the scenario's web, not a founder.")
+    ] = False,
+    compare: Annotated[
+        bool, Option("--compare", help="Also evolve without fishing, on the same draws.")
+    ] = False,
+    ode: Annotated[
+        bool, Option("--ode", help="Integrate between mutations, as a check on the jumps.")
+    ] = False,
+    set: shared.Set = None,
+    seed: shared.Seed = None,
+    replicates: shared.Replicates = None,
+    threads: shared.Threads = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    no_report: shared.NoReport = False,
+    json: shared.Json = False,
+) -> None:
+    """Assemble a size-structured food web by mutation and selection."""
+    shared.claim(out, overwrite)
+    result = fishdown.evolve(
+        scenario,
+        fishing=shared.read_value(fishing),
+        tilt=tilt,
+        duration=duration,
+        mutation_rate=mutation_rate,
+        mutation_step=mutation_step,
+        founder=founder,
+        from_web=from_web,
+        compare=compare,
+        ode=ode,
+        set=shared.read_settings(set),
+        seed=seed,
+        replicates=replicates,
+        threads=threads,
+        progress=True,
+    )
+    shared.deliver(result, out, overwrite, no_report, json)
