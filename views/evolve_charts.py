@@ -125,7 +125,14 @@ def _history(history: "pd.DataFrame", duration: float) -> Figure:
     for axes, web in zip(row, webs, strict=True):
         rows = history[history["web"] == web]
         dots = axes.scatter(
-            rows["time"], rows["size"], 5, rows["biomass"], "s", "viridis_r", scale, lw=0
+            rows["time"],
+            rows["size"],
+            5,
+            rows["biomass"],
+            marker="s",
+            cmap="viridis_r",
+            norm=scale,
+            lw=0,
         )
         axes.set(title=_LINES[web], yscale="log", xlabel="time", ylabel="body size")
         axes.set(
