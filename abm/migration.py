@@ -12,7 +12,7 @@ import numpy as np
 
 from fishdown.abm.seascapes.base import Sea
 from fishdown.core.arrays import Array, Index, index
-from fishdown.core.errors import InputError, blame
+from fishdown.core.errors import InputError
 from fishdown.core.jit import kernel
 
 if TYPE_CHECKING:
@@ -81,8 +81,6 @@ def wire(block: "Block") -> None:
     plan, sea = block.plan, block.plan.sea
     if not plan.parameters.given(_ROLE):
         return
-    with blame(plan.scenario.source):
-        check_migration(plan)
     source, target, weight, exits = _routes(sea)
     if len(source) and not plan.dynamics.continuous:
         block.add(

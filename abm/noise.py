@@ -165,7 +165,10 @@ class Noise:
             "every": self.every,
             "draws": np.zeros((slots, count, width)),
             "deviate": block.remember(f"{self.key}.deviate", block.lanes(count)),
-            "factor": block.lanes(count),
+            # Neutral until the first draw, so that the starting state is free of noise.
+            "factor": block.remember(
+                f"{self.key}.factor", block.lanes(count) + (source.law == "lognormal")
+            ),
             "targets": self._targets,
         }
         drawn = np.full(slots, -1)

@@ -11,6 +11,7 @@ from fishdown.abm.indicators.catalogue import Catalogue
 from fishdown.abm.indicators.community import IndicatorSettings, add_community
 from fishdown.abm.indicators.ecosystem import add_own_flows
 from fishdown.abm.indicators.fishery import add_fishery
+from fishdown.abm.migration import check_migration
 from fishdown.abm.noise import read_noise
 from fishdown.abm.parameters import Parameters
 from fishdown.abm.policy.base import INSTRUMENTS
@@ -111,6 +112,7 @@ class Plan:
             self.constraints = read_constraints(document.constraints, self)
             self.changes = Changes(require_table(document.changes, "changes"), self.parameters)
             self.noise = read_noise(document.noise, self.parameters, self.timeline)
+            check_migration(self)
             self.provenance = Provenance(require_table(document.provenance, "provenance"))
 
     def _read_nature(self, document: Document) -> None:

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -82,6 +83,8 @@ def _chart(record: Record, title: str, caption: str, parts: list[Panel], columns
         for own, part in zip(axes, parts, strict=True):
             part(own)
             own.set_title(textwrap.fill(own.get_title("left"), _TITLE_LETTERS // max(across, 2)))
+            if (record.times % 1 == 0).all():
+                own.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5, 10])
         for own in axes[-across:]:
             own.set_xlabel(record.time_label)
         return figure
@@ -115,6 +118,8 @@ def _overview(record: Record) -> list[Panel]:
         parts.append(partial(_by_fleet, record, "effort", "Effort"))
     for prefix, title in (("catch.fleet", "Catch"), ("profit", "Profit")) if fished else ():
         parts.append(partial(_by_fleet, record, prefix, title))
+    if len(parts) > 6:
+        del parts[-3]  # effort is mostly an input, so it makes room for what follows from it
     limits: list[Panel] = [
         partial(_limit, record, name, lead="Limit on ") for name in record.limits_by_failure
     ]
@@ -153,13 +158,16 @@ def _by_fleet(record: Record, prefix: str, title: str, axes: Axes) -> None:
     fleets = record.plan.fleets.all
     for fleet, colour in zip(fleets, colours(len(fleets)), strict=True):
         paths = record.paths(f"{prefix}.{fleet.name}")
+        if len(fleets) > _MOST_FLEETS:  # so many bands would hide one another
+            paths = np.median(paths, axis=0, keepdims=True)
         fan(axes, record.times, paths, colour, record.plan.labels[fleet.name])
+    if len(fleets) > len(PALETTE):
+        title += f" of {len(fleets)} fleets"
     axes.set_title(record.heading(title, f"{prefix}.{fleets[0].name}"))
     axes.axhline(0, color="#888888", linewidth=0.6)
-    if prefix in ("distance", "effort") and 1 < len(fleets) <= len(PALETTE):
-        if len(fleets) > 2:  # leave the legend room above the lines
-            axes.set_ylim(top=axes.get_ylim()[1] / (1 - 0.075 * len(fleets)))
-        axes.legend(labelspacing=0.15 if len(fleets) > 2 else None)
+    if prefix == "profit" and 1 < len(fleets) <= len(PALETTE):
+        place: Any = {"loc": "outside upper right", "ncols": min(len(fleets), 4)}
+        axes.figure.legend(*axes.get_legend_handles_labels(), **place)
 
 
 def _reserve(record: Record, axes: Axes) -> None:
@@ -233,7 +241,7 @@ def _maps(record: Record) -> Figure:
         if line
         else np.unique(np.round(np.array([0.1, 0.33, 0.67, 1]) * (len(times) - 1)).astype(int))
     )
-    closed = record.closed[at]
+    closed = record.closed[at] & ~record.closed.all()  # fleets that keep to their own grounds
     rows = [
         MapRow(group[0].upper() + group[1:], record.density(group)[at], "YlGnBu", closed)
         for group in record.groups

@@ -33,7 +33,9 @@ def run_summary(
         f"{outline(plan)}; {counted(runs, 'replicate')}, seed {document.seed}",
         [_verdict(record, metrics), worth + lost],
         listings,
-        caveats(plan),
+        ["Limits that always hold are left out of the table."]
+        * (len(plan.constraints) > _MOST_ROWS)
+        + caveats(plan),
     )
 
 

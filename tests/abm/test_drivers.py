@@ -66,3 +66,8 @@ def test_noise_stays_in_range_switches_off_and_ignores_the_step():
     assert noisy_effort(3, sd=100.0).min() == 0
     assert (noisy_effort(3, {"noise.enabled": False}, sd=5.0) == 50).all()
     assert_array_equal(noisy_effort(3, CONTINUOUS, sd=5.0)[:, ::4], noisy_effort(3, sd=5.0))
+
+
+def test_the_starting_state_is_free_of_noise():
+    scenario = stock(1, {"noise.K": {"parameter": "ecosystem.K", "law": "lognormal", "sd": 0.3}})
+    assert (series(scenario, ["biomass"], replicates=3)[0, :, 0] == 1000).all()

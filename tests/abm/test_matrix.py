@@ -18,7 +18,7 @@ GRID = {"kind": "grid", "shape": [2, 3], "diffusion": 0.05}
 
 @cache
 def on_one_patch(name):
-    """Return a short run of a built-in scenario, with the first patch standing for the whole sea."""
+    """Return a short run of a built-in scenario, whose first patch stands for the whole sea."""
     plan = Plan(Scenario.read(name))
     kept = {key: value for key, value in plan.scenario.document.items() if key != "policy"}
     values = {"time.end": plan.timeline.start + 6 * plan.timeline.period, "time.record": None}
