@@ -114,7 +114,7 @@ class Study:
 
         with ThreadPoolExecutor(threads or cores()) as pool:
             try:
-                done = list(pool.map(lambda task: self._descend(*task, advance), tasks))
+                done = list(pool.map(lambda task: self._descend(task[0], task[1], advance), tasks))
             finally:
                 stop.set()
         morphs, scores, history = (
