@@ -5,12 +5,15 @@ Each part of the scenario adds its ops to named phases. One step runs these, in 
     draw, drive, terms    noise; the parameters at this time; what follows from them
     policy, displace      which options are open; effort leaves the closed ones
     assess, choose        payoffs at today's stocks; the fleets adapt
-    limit, fish           instruments lower activity; effort becomes fishing mortality
+    activity, stay        all effort may go to sea; some chooses not to
+    cap, market, stop     caps, quota markets and catch limits lower activity
+    fish                  effort becomes fishing mortality
     grow, commit          a discrete ecosystem's step, or the integration of `rates` and `adapt`
     move, settle, learn   stocks move; the ecosystem tidies up; fleets see how they did
     shock                 storms and die-offs take their share
 
-`catch` gives catch and earnings, and `levels`, `stocks`, `flows` and `record` measure a row; they
+`muster` sums single vessels by option, after `stay` and after `market`. `catch` gives catch and
+earnings, `books` each vessel's, and `levels`, `stocks`, `flows` and `record` measure a row; they
 run only when something needs them. `lay`, `start` and `ready` run once. `refresh` holds the `terms`
 that change only when a value is set. `link` joins the end of `drive`: it makes parameters follow
 the rows of the state that `lay` sets.
@@ -25,6 +28,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fishdown.abm import clock, drivers, failures, fishing, growth, movement
+from fishdown.abm.fleets import Fleet
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Recorder, Request
 from fishdown.core.arrays import Array, index
@@ -36,6 +40,20 @@ Memory = TypeVar("Memory")
 
 Setting = tuple[Sequence[int], Array]
 """Rows of `values`, and what to put in each of them: [run], or [run, patch]."""
+
+_BY_METIER = (
+    *("share", "dshare", "given_share", "open", "activity", "effort", "payoff", "earnings"),
+    *("outlay", "cost", "crew_share", "turnout", "skill", "extra", "steamed", "power", "spent"),
+)
+_BY_FLEET = (
+    "total_effort",
+    "size",
+    "dsize",
+    "overhead",
+    "per_effort",
+    "reopen_share",
+    "travel_cost",
+)
 
 
 class Block:
@@ -62,7 +80,7 @@ class Block:
         self.mean_field, self.reused = mean_field, reused
         self.phases: dict[str, list[Op]] = defaultdict(list)
         self.each_step: set[str] = set()
-        """Which of `assess` and `catch` every step needs."""
+        """Which of `assess`, `catch` and `books` every step needs."""
         self.each_stage: set[str] = set()
         """Which of `drive`, `assess` and `catch` the differential equations need."""
         self.closures = False
@@ -78,6 +96,7 @@ class Block:
         """The rows of `state` that the model's equations move."""
         self.tally_rows: list[int] = []
         """The rows of `state` that only add up a rate."""
+        self._of_fleet: dict[str, dict[str, Any]] = {}
         self._memory: dict[str, Any] = {}
         self._allocate()
         self._wire(request)
@@ -102,6 +121,22 @@ class Block:
         """Return the parameters of the section at a dotted key, by name."""
         roles = (role.rpartition(".") for role in self.plan.parameters.roles)
         return {name: self.role(f"{key}.{name}") for owner, _, name in roles if owner == key}
+
+    def of_fleet(self, fleet: Fleet) -> dict[str, Any]:
+        """Return one fleet's own rows of the arrays, its parameters, and what parts have added."""
+        if fleet.name not in self._of_fleet:
+            own = self.parameters_of(fleet.key)
+            own |= {name: self.arrays[name][fleet.metiers] for name in _BY_METIER}
+            own |= {name: self.arrays[name][fleet.number] for name in _BY_FLEET}
+            self._of_fleet[fleet.name] = own
+        return self._of_fleet[fleet.name]
+
+    def individual(self, fleet: Fleet) -> bool:
+        """Return whether a fleet's vessels go to sea one by one, each on its own terms."""
+        differ = (
+            fleet.table.traits or fleet.behaviour.learns or "size" in self.plan.parameters.moving
+        )
+        return bool(differ) and fleet.behaviour.single_vessels and not self.mean_field
 
     def add(
         self, phase: str, kernel: Kernel, own: Mapping[str, Any] | None = None, /, **given: Any
@@ -283,7 +318,9 @@ class Block:
         phases = ["draw", "drive", "terms", "policy", "displace"]
         if "assess" in self.each_step:
             phases += ["fish", "assess"] if self.payoff_needs_effort else ["assess"]
-        return self.ops(*phases, "choose", "limit", "fish")
+        phases += ["choose", "activity", "stay", "muster", "cap"]
+        phases += ["market", "muster"] if self.phases["market"] else []
+        return self.ops(*phases, "stop", "fish")
 
     def _step(self) -> list[Op]:
         if self.shocks_vary:
@@ -291,7 +328,7 @@ class Block:
                 drivers.set_clock.bind(self.arrays, lead=lead) for lead in (self.arrays["dt"], 0.0)
             )
             self.phases["shock"][:0] = [end, *self.ops("drive"), back]
-        always = ["catch"] if "catch" in self.each_step else []
+        always = [phase for phase in ("catch", "books") if phase in self.each_step]
         measures = [phase for phase in self.recorder.needs if phase not in always]
         if self.plan.dynamics.continuous:
             rows = index(self.free_rows + self.tally_rows)

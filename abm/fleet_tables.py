@@ -51,6 +51,9 @@ class FleetTable(Metier):
     travel_cost: Value = parameter(
         "cost of fishing at a distance from port", 0.0, unit="money/(effort distance)", minimum=0
     )
+    trips: dict[str, Any] | None = setting("speed, time at the grounds, hold and fuel", None)
+    traits: dict[str, Any] | None = setting("how single vessels differ", None)
+    stay_in_port: bool = setting("whether effort stays in port where it does not pay", False)
     reach: float | None = setting(
         "distance from port over which the starting effort thins by a factor e", None, gt=0
     )
@@ -70,6 +73,21 @@ class FleetTable(Metier):
         minimum=0,
         maximum=1,
         by_patch=False,
+    )
+
+
+class Trips(Section):
+    """One `[fleets.NAME.trips]` table."""
+
+    speed: Value = parameter("steaming speed", unit="distance/time", positive=True, by_patch=False)
+    fishing_time: Value = parameter(
+        "longest stay at the grounds", unit="time", positive=True, by_patch=False
+    )
+    hold: Value = parameter(
+        "catch that ends a trip early", None, unit="biomass", positive=True, by_patch=False
+    )
+    fuel: Value = parameter(
+        "a vessel's cost of steaming", 0.0, unit="money/distance", minimum=0, by_patch=False
     )
 
 

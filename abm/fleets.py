@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from fishdown.abm.behaviours.base import BEHAVIOURS, Behaviour
-from fishdown.abm.fleet_tables import FLEET_ROLES, METIER_ROLES, PAIR_ROLES, FleetTable, Metier
+from fishdown.abm.fleet_tables import (
+    FLEET_ROLES,
+    METIER_ROLES,
+    PAIR_ROLES,
+    FleetTable,
+    Metier,
+    Trips,
+)
 from fishdown.abm.parameters import Parameters
 from fishdown.abm.seascapes.base import Sea
+from fishdown.abm.traits import Traits
 from fishdown.core.arrays import Array, index
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.schema import Path, named
@@ -30,6 +38,8 @@ class Fleet:
     metiers: slice
     pairs: slice
     distance: Array
+    trips: Trips | None
+    traits: Traits
 
     @property
     def key(self) -> str:
@@ -39,7 +49,8 @@ class Fleet:
     @property
     def vessels(self) -> int | None:
         """The number of vessels, if it is known."""
-        return self.table.vessels or (DEFAULT_VESSELS if self.behaviour.single_vessels else None)
+        given = self.table.vessels or self.traits.vessels
+        return given or (DEFAULT_VESSELS if self.behaviour.single_vessels else None)
 
     @property
     def marginal(self) -> bool:
@@ -83,6 +94,10 @@ class Fleets:
             self.all.append(self._read(name, table, sea))
         for role, cells in self._cells.items():
             parameters.add(role, cells)
+        parameters.add_blank("pair.landing_tax", len(self._pairs))
+        parameters.add_blank("metier.effort_tax", len(self.metier_keys))
+        self.berths = {f.name: f.vessels or 0 for f in self.all if f.behaviour.single_vessels}
+        """The most vessels that each fleet of single vessels can come to have."""
         self.metier_fleet = index([f.number for f in self.all for _ in f.metier_names])
         self.pair_metier = index([metier for metier, _ in self._pairs])
         self.pair_component = index([component for _, component in self._pairs])
@@ -103,6 +118,9 @@ class Fleets:
             (cell,) = self._parameters.read(table, key, role)
             exponent = role.endswith("_exponent") and not cell.given
             self._cells[f"fleet.{role}"].append(replace(cell, level=1.0) if exponent else cell)
+        trips = None if table.trips is None else Trips.read(table.trips, f"fleets.{name}.trips")
+        if trips:
+            self._parameters.declare(trips, (*key, "trips"))
         first_metier, first_pair = len(self.metier_keys), len(self._pairs)
         metiers = self._metiers(table, key)
         shared = {role: self._parameters.read(table, key, role) for role in PAIR_ROLES}
@@ -122,6 +140,8 @@ class Fleets:
             slice(first_metier, len(self.metier_keys)),
             slice(first_pair, len(self._pairs)),
             _distance(table, f"fleets.{name}", sea),
+            trips,
+            Traits(table, f"fleets.{name}.traits", sea, self._parameters.reader.files),
         )
         self._review(fleet, sea)
         return fleet
@@ -191,7 +211,11 @@ class Fleets:
             self._notes.append(
                 f"{fleet.key} adapts but has only one option; give it more métiers or patches"
             )
-        if fleet.behaviour.single_vessels and not fleet.table.vessels:
+        if fleet.table.traits and not fleet.behaviour.single_vessels:
+            self._notes.append(
+                f"{fleet.key}.traits is unused, as its behaviour has no single vessels"
+            )
+        if fleet.behaviour.single_vessels and not (fleet.table.vessels or fleet.traits.vessels):
             self._notes.append(f"{fleet.key}.vessels is not given, so it has {DEFAULT_VESSELS}")
 
 
@@ -217,7 +241,7 @@ def _distance(table: FleetTable, key: str, sea: Sea) -> Array:
         )
     ports = [sea.ports[table.port]] if table.port else list(sea.ports.values())
     if not ports:
-        for name in table.model_fields_set & {"travel_cost", "reach"}:
+        for name in table.model_fields_set & {"travel_cost", "reach", "trips"}:
             raise InputError(
                 f"{key}.{name} needs a port; add ports = {{ harbour = 0 }} to [seascape]"
             )

@@ -6,8 +6,8 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from fishdown.core.arrays import Array
-from fishdown.core.schema import Path, Section
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.schema import Parameter, Path, Section
 from fishdown.core.values import Cell, Reader, leaves
 
 
@@ -24,6 +24,8 @@ class Parameters:
         self.roles: dict[str, tuple[slice, tuple[int, ...]]] = {}
         self.driven: set[int] = set()
         """Rows that change during a run."""
+        self.moving: set[str] = set()
+        """Names of a block's other arrays, such as `size`, that some part changes during a run."""
 
     def add(self, role: str, cells: Sequence[Cell], shape: tuple[int, ...] | None = None) -> None:
         """Append a role. Kernels see it with this shape (by default a list), then the lane."""
@@ -46,6 +48,16 @@ class Parameters:
             shape = tuple(len(list(leaves(self.reader.axes[axis]))) for axis in rule.by)
             self.add(".".join((*key, name)), self.read(section, key, name), shape)
 
+    def add_blank(self, role: str, count: int) -> None:
+        """Append a role of zeros that no key sets, for instruments to add to."""
+        self.add(role, [Cell(("",), (), Parameter(role), 0.0, given=False)] * count)
+
+    def drive(self, role: str, positions: Iterable[int]) -> Index:
+        """Mark some rows of a role as driven, and return them. A `drive` op may then alter them."""
+        rows = [self.roles[role][0].start + int(position) for position in positions]
+        self.driven.update(rows)
+        return index(rows)
+
     def of(self, role: str) -> list[Cell]:
         """Return a role's cells."""
         return self.cells[self.roles[role][0]]
@@ -63,12 +75,14 @@ class Parameters:
 
     def dotted_keys(self) -> list[str]:
         """Return the key of each parameter, without the names of its cells."""
-        return list(dict.fromkeys(".".join(cell.key) for cell in self.cells))
+        return list(dict.fromkeys(".".join(cell.key) for cell in self.cells if cell.key[0]))
 
     def vary(self, *roles: str) -> bool:
         """Return whether any row of these roles changes during a run."""
-        spans = [self.roles[role][0] for role in roles]
-        return any(span.start <= row < span.stop for span in spans for row in self.driven)
+        spans = [self.roles[role][0] for role in roles if role in self.roles]
+        return bool(self.moving & set(roles)) or any(
+            span.start <= row < span.stop for span in spans for row in self.driven
+        )
 
     def given(self, *roles: str) -> bool:
         """Return whether the scenario sets or drives any row of these roles."""

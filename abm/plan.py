@@ -135,6 +135,7 @@ class Plan:
             document.fleets, document.prices, self.sea, self.dynamics, self.parameters, self.notes
         )
         self.reserve("share", [f"the effort share of {key}" for key in self.fleets.metier_keys])
+        self.reserve("size", [f"the size of {fleet.name}" for fleet in self.fleets.all])
         self.reserve("worth", ["the discounted profit"])
         self.instruments = {
             name: _part(INSTRUMENTS, table, f"policy.{name}", "kind")
@@ -169,7 +170,7 @@ class Plan:
     @property
     def vessels(self) -> int:
         """The number of vessels that are simulated one by one."""
-        return sum(f.vessels or 0 for f in self.fleets.all if f.behaviour.single_vessels)
+        return sum(self.fleets.berths.values())
 
     @property
     def numbers_per_run(self) -> int:
@@ -178,7 +179,7 @@ class Plan:
         rows = (
             2 * len(self.parameters.cells) + 13 * len(self.state_names) + 10 * options + 3 * pairs
         )
-        return (rows + 30) * self.sea.patches + 4 * self.vessels
+        return (rows + 30) * self.sea.patches + 20 * self.vessels
 
 
 def _part(

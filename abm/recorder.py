@@ -162,7 +162,9 @@ class Recorder:
         self.frames: dict[str, Array] = {}
         if request.fields:
             self._wire_fields()
-        self.needs = [phase for phase in ("assess", "catch", "levels") if phase in self._needs]
+        self.needs = [
+            phase for phase in ("assess", "catch", "books", "levels") if phase in self._needs
+        ]
         """The phases that must run before a row is measured."""
         every_row = judged or followed or ("npv" in kinds and not timeline.continuous)
         recorded = request.series or request.fields

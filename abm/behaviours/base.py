@@ -65,6 +65,8 @@ class Behaviour(Section):
     """Whether it moves effort in response to the fishery."""
     single_vessels: ClassVar[bool] = False
     """Whether it moves vessels one by one, at random."""
+    learns: ClassVar[bool] = False
+    """Whether each vessel needs its own prospects and earnings, even if all are alike."""
     smooth: ClassVar[bool] = False
     """Whether it is part of a continuous ecosystem's differential equations."""
 

@@ -27,6 +27,7 @@ TOO_HASTY = 2
 @kernel
 def imitate(
     option: Index,
+    number: Index,
     count: Array,
     share: Array,
     payoff: Array,
@@ -45,12 +46,11 @@ def imitate(
     stalled: Index,
 ) -> None:
     """Let all vessels revise at once, in as many rounds as keep every probability below 1."""
-    n = option.shape[1]
     pays, held = payoff.reshape(-1), count.reshape(-1)
     for r in range(len(option)):
         if adapting[0] == 0.0 or stalled[r] or ladder[r, -1] == 0.0:
             continue
-        first = r * patches
+        n, first = number[r], r * patches
         low, high = math.inf, -math.inf
         for m in range(len(payoff)):
             offered, allowed = payoff[m, first:], open[m, first:]
@@ -84,7 +84,7 @@ def imitate(
                 held[option[r, moves[0, i]]] -= 1.0
                 held[moves[1, i]] += 1.0
                 option[r, moves[0, i]] = moves[1, i]
-    count_to_share(count, share, n)
+    count_to_share(count, share, number)
 
 
 class Imitation(Replicator):

@@ -13,7 +13,7 @@ import numpy as np
 from fishdown.abm.behaviours import shares
 from fishdown.abm.behaviours.base import Behaviour
 from fishdown.abm.behaviours.shares import pool_patches, rescale
-from fishdown.abm.fishing import EFFORT_ROLES
+from fishdown.abm.effort import EFFORT_ROLES
 from fishdown.core.arrays import Array, fill, to_lanes
 from fishdown.core.errors import InputError
 from fishdown.core.integrate import VANISHED

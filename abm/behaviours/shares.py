@@ -130,11 +130,9 @@ def displace(
 def wire_start(block: "Block", fleet: "Fleet") -> dict[str, Any]:
     """Add a fleet's starting shares, and return its own view of the block's arrays."""
     arrays, cells = block.arrays, block.plan.parameters.of("metier.share")[fleet.metiers]
-    by_metier = ("share", "dshare", "given_share", "open", "activity", "payoff", "outlay", "effort")
-    own = block.parameters_of(fleet.key) | {name: arrays[name][fleet.metiers] for name in by_metier}
+    own = block.of_fleet(fleet)
     far = (fleet.distance - fleet.distance.min()) / (fleet.table.reach or np.inf)
     own.update(
-        {name: arrays[name][fleet.number] for name in ("total_effort", "reopen_share")},
         ground=arrays["area"] * np.tile(np.exp(-np.minimum(far, 100.0)), block.runs),
         even=block.lanes(len(cells)),
         stated=index([cell.given for cell in cells]),

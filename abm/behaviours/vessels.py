@@ -1,12 +1,14 @@
 """Single vessels: where each one fishes, how they are placed, and how they leave a closure.
 
-`option[run, vessel]` is a position in the fleet's flattened [métier, lane] arrays.
+`option[run, vessel]` is a position in the fleet's flattened [métier, lane] arrays. Only the first
+`number[run]` vessels exist; the other places are berths for those that may enter.
 """
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishdown.abm import crews
 from fishdown.abm.behaviours import shares
 from fishdown.core.arrays import Array, Index, fill
 from fishdown.core.jit import jit, kernel
@@ -32,12 +34,15 @@ def any_open_option(ladder: Array, r: int, patches: int, draw: float) -> int:
 
 
 @jit
-def count_to_share(count: Array, share: Array, vessels: int) -> None:
-    """Write each option's share of the vessels."""
-    each = 1.0 / vessels
-    for m in range(len(share)):
-        for l in range(share.shape[1]):
-            share[m, l] = count[m, l] * each
+def count_to_share(count: Array, share: Array, number: Index) -> None:
+    """Write each option's share of the vessels. A fleet with none left keeps its last shares."""
+    patches = share.shape[1] // len(number)
+    for r in range(len(number)):
+        each = 1.0 / number[r]
+        for m in range(len(share) if number[r] else 0):
+            held, part = count[m, r * patches :], share[m, r * patches :]
+            for z in range(patches):
+                part[z] = held[z] * each
 
 
 @kernel
@@ -53,22 +58,30 @@ def build_ladder(ladder: Array, weights: Array, patches: int) -> None:
 
 @kernel
 def place(
-    option: Index, count: Array, share: Array, ladder: Array, keys: Index, source: int, patches: int
+    option: Index,
+    number: Index,
+    count: Array,
+    share: Array,
+    ladder: Array,
+    keys: Index,
+    source: int,
+    patches: int,
 ) -> None:
     """Place vessels by stratified sampling, so that they match the starting shares closely."""
-    n, held = option.shape[1], count.reshape(-1)
+    held = count.reshape(-1)
     fill(held, 0.0)
     for r in range(len(option)):
-        key = fold(keys[r], source + 1)
+        n, key = number[r], fold(keys[r], source + 1)
         for v in range(n):
             option[r, v] = any_open_option(ladder, r, patches, (v + uniform(key, v)) / n)
             held[option[r, v]] += 1.0
-    count_to_share(count, share, n)
+    count_to_share(count, share, number)
 
 
 @kernel
 def leave_closed(
     option: Index,
+    number: Index,
     count: Array,
     share: Array,
     open: Array,
@@ -80,9 +93,9 @@ def leave_closed(
     moves: Index,
 ) -> None:
     """Let each vessel on a closed option copy one on an open option, or else pick one at random."""
-    n, held, allowed = option.shape[1], count.reshape(-1), open.reshape(-1)
+    held, allowed = count.reshape(-1), open.reshape(-1)
     for r in range(len(option)):
-        staying = 0
+        n, staying = number[r], 0
         for v in range(n):
             moves[0, staying] = v
             staying += allowed[option[r, v]] > 0.0
@@ -97,20 +110,23 @@ def leave_closed(
                 else:
                     option[r, v] = any_open_option(ladder, r, patches, uniform(key, v))
                 held[option[r, v]] += 1.0
-    count_to_share(count, share, n)
+    count_to_share(count, share, number)
 
 
 def wire(block: "Block", fleet: "Fleet") -> dict[str, Any]:
     """Add a fleet's vessels, and return its own view of the block's arrays."""
     own = shares.wire_start(block, fleet)
-    n = fleet.vessels or 0
+    n = block.plan.fleets.berths[fleet.name]
     own.update(
         option=block.remember(f"{fleet.key}.option", np.zeros((block.runs, n), dtype=np.int64)),
+        number=block.remember(f"{fleet.key}.number", np.full(block.runs, fleet.vessels, np.int64)),
         count=block.remember(f"{fleet.key}.count", np.zeros_like(own["share"])),
         ladder=np.zeros((block.runs, len(fleet.metier_names) * block.plan.sea.patches)),
         moves=np.zeros((2, n + 1), dtype=np.int64),
         source=stream(fleet.key),
     )
+    own["belongings"] = [own["option"]]  # [run, vessel, ...] arrays that go wherever a vessel does
+    crews.wire(block, fleet)
     block.add("start", build_ladder, own, weights=own["share"])
     block.add("start", place, own)
     block.add("displace" if block.closures else "start", build_ladder, own, weights=own["even"])

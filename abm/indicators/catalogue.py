@@ -27,7 +27,7 @@ class Measure:
         phase: `stocks` are read at the start of a period. `flows` are instantaneous in a
             continuous model, and otherwise the mean over the period.
         wire: Adds the ops that fill the [row, run] array that it is given.
-        needs: The phases that must have run first: `assess`, `catch` or `levels`.
+        needs: The phases that must have run first: `assess`, `catch`, `books` or `levels`.
     """
 
     rows: range

@@ -64,7 +64,7 @@ def add_fishery(plan: "Plan") -> None:
     overhead = per_run(plan, "overhead", count)
     effort = catalogue.total("flows", {"effort": metiers})
     share = catalogue.total("flows", {"share": metiers})
-    factors = {"share": metiers, "activity": metiers, "fleet_size": fleets.metier_fleet}
+    factors = {"effort": metiers, "per_effort": fleets.metier_fleet}
     active = catalogue.total("flows", factors)
     payoff = catalogue.measure(
         len(metiers), "flows", lambda block, out: block.add("flows", mean_payoff, out=out), "assess"
@@ -87,7 +87,7 @@ def add_fishery(plan: "Plan") -> None:
                 f"vessels.{fleet.name}", "", active.terms(own, [fleet.vessels] * len(own))
             )
     if plan.sea.ports:
-        travel = catalogue.total("flows", {"effort": metiers, "distance": fleets.metier_fleet})
+        travel = catalogue.total("flows", {"effort": metiers, "steamed": metiers})
         for fleet in fleets.all:
             own = metiers[fleet.metiers]
             catalogue.add(

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from fishdown.abm.effort import restrict
 from fishdown.abm.policy.base import Instrument, in_force
-from fishdown.core.arrays import Array, Index, copy, fill
+from fishdown.core.arrays import Array, Index, fill
 from fishdown.core.jit import kernel
 from fishdown.core.schema import Parameter, Value, setting
 from fishdown.core.values import Cell
@@ -39,12 +40,6 @@ def close(
                 open[m, l] = 0.0 if closed[l] > 0.5 else open[m, l]
 
 
-@kernel
-def idle_where_closed(activity: Array, open: Array) -> None:
-    """Keep in port the effort that has no open option to move to."""
-    copy(open.reshape(-1), activity.reshape(-1))
-
-
 class Closure(Instrument):
     """A reserve, or a closure to some fleets or métiers."""
 
@@ -67,7 +62,7 @@ class Closure(Instrument):
             block.closures = True
             block.add("start", open_all)
             block.add("policy", open_all)
-            block.add("displace", idle_where_closed)
+            restrict(block)
         key = f"policy.{name}"
         own = block.parameters_of(key) | self.dates()
         block.add("policy", close, own, covered=self.covered(block.plan, key))

@@ -1,0 +1,155 @@
+"""Catch, profit and payoff.
+
+An option (a métier in a patch) with effort density e, on stock density B, has per unit area
+
+    catch  = q B^a e^b
+    profit = sum over species of value catch - outlay e
+    payoff = b sum over species of value q B^a e^(b-1) - outlay
+
+where a unit of catch is worth `value` to the owners, and a unit of effort costs them `outlay`:
+
+    value  = (1 - discarded) ((1 - crew) ((1 - levy) uplift (1 - kept) price - tax) - landing cost)
+    outlay = (1 - crew) (cost + travel + tax - (1 - levy) other income)
+
+The payoff is the marginal profitability: what one more unit of effort earns at today's stocks
+(Tromeur 2018, chapters III and V). The average payoff drops the factor b. Quota counts in
+the payoff at its price, as `quota_cost`, but not in profit: what one vessel pays another receives.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishdown.core.arrays import Array, Index, fill, index
+from fishdown.core.jit import kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+
+MONEY_ROLES = (
+    *("pair.prices", "pair.discarded", "pair.kept"),
+    *("metier.cost", "metier.other_income", "metier.crew_share"),
+    *("fleet.uplift", "fleet.levy", "fleet.landing_cost", "fleet.travel_cost"),
+    *("pair.landing_tax", "metier.effort_tax"),
+)
+"""What `value` and `outlay` depend on."""
+
+
+@kernel
+def set_terms(
+    value: Array,
+    outlay: Array,
+    prices: Array,
+    discarded: Array,
+    kept: Array,
+    cost: Array,
+    other_income: Array,
+    crew_share: Array,
+    uplift: Array,
+    levy: Array,
+    landing_cost: Array,
+    travel_cost: Array,
+    distance: Array,
+    landing_tax: Array,
+    effort_tax: Array,
+    metier_fleet: Index,
+    pair_metier: Index,
+) -> None:
+    """Write what the owners keep from a unit of catch, and pay for a unit of effort."""
+    for j in range(len(value)):
+        m = pair_metier[j]
+        f = metier_fleet[m]
+        for l in range(value.shape[1]):
+            sales = (1.0 - levy[f, l]) * uplift[f, l] * (1.0 - kept[j, l]) * prices[j, l]
+            net = (1.0 - crew_share[m, l]) * (sales - landing_tax[j, l]) - landing_cost[f, l]
+            value[j, l] = (1.0 - discarded[j, l]) * net
+    for m in range(len(outlay)):
+        f = metier_fleet[m]
+        for l in range(outlay.shape[1]):
+            running = cost[m, l] + travel_cost[f, l] * distance[f, l] + effort_tax[m, l]
+            income = (1.0 - levy[f, l]) * other_income[m, l]
+            outlay[m, l] = (1.0 - crew_share[m, l]) * (running - income)
+
+
+@kernel
+def set_payoff(
+    payoff: Array,
+    value: Array,
+    quota_cost: Array,
+    outlay: Array,
+    q: Array,
+    x: Array,
+    weight: Array,
+    effort_exponent: Array,
+    marginal: Index,
+    metier_fleet: Index,
+    first_pair: Index,
+    pair_component: Index,
+) -> None:
+    """Write the payoff of each option, in money per unit effort."""
+    lanes = payoff.shape[1]
+    for m in range(len(payoff)):
+        for j in range(first_pair[m], first_pair[m + 1]):
+            stock, w = x[pair_component[j]], weight[pair_component[j]]
+            if j == first_pair[m]:
+                for l in range(lanes):
+                    payoff[m, l] = (value[j, l] - quota_cost[j, l]) * q[j, l] * w * stock[
+                        l
+                    ] - outlay[m, l]
+            else:
+                for l in range(lanes):
+                    payoff[m, l] += (value[j, l] - quota_cost[j, l]) * q[j, l] * w * stock[l]
+        if marginal[metier_fleet[m]]:
+            b = effort_exponent[metier_fleet[m]]
+            for l in range(lanes):
+                payoff[m, l] = b[l] * (payoff[m, l] + outlay[m, l]) - outlay[m, l]
+
+
+@kernel
+def settle_accounts(
+    caught: Array,
+    earnings: Array,
+    value: Array,
+    spent: Array,
+    q: Array,
+    effort: Array,
+    power: Array,
+    exposed: Array,
+    weight: Array,
+    first_pair: Index,
+    pair_component: Index,
+) -> None:
+    """Write each pair's catch and each option's profit before fixed costs, per unit time."""
+    lanes = caught.shape[1]
+    for m in range(len(earnings)):
+        fill(earnings[m], 0.0)
+        for j in range(first_pair[m], first_pair[m + 1]):
+            c = pair_component[j]
+            w = weight[c]
+            for l in range(lanes):
+                caught[j, l] = q[j, l] * power[m, l] * exposed[c, l] * w
+            for l in range(lanes):
+                earnings[m, l] += value[j, l] * caught[j, l]
+        for l in range(lanes):
+            earnings[m, l] -= spent[m, l] * effort[m, l]
+
+
+@kernel
+def land(landed: Array, caught: Array, discarded: Array) -> None:
+    """Write the catch less the discards."""
+    for j in range(len(landed)):
+        for l in range(landed.shape[1]):
+            landed[j, l] = caught[j, l] * (1.0 - discarded[j, l])
+
+
+def wire(block: "Block") -> None:
+    """Add the arrays and ops that give payoffs, catch and earnings."""
+    fleets, parameters, arrays = block.plan.fleets, block.plan.parameters, block.arrays
+    crowded = parameters.given("fleet.effort_exponent")
+    block.add(block.phase_for(*MONEY_ROLES), set_terms)
+    block.add("assess", set_payoff, marginal=index([crowded and f.marginal for f in fleets.all]))
+    block.add("catch", settle_accounts)
+    arrays["landed"] = arrays["caught"]
+    if parameters.given("pair.discarded"):
+        arrays["landed"] = np.zeros_like(arrays["caught"])
+        block.add("catch", land)
