@@ -93,9 +93,16 @@ def add_fishery(plan: "Plan") -> None:
             catalogue.add(
                 f"distance.{fleet.name}", "distance", travel.terms(own), effort.terms(own)
             )
-    for prefix, unit, measure in (("share", "", share), ("payoff", "money/effort", payoff)):
-        for m, key in enumerate(fleets.metier_keys):
-            catalogue.add(f"{prefix}.{key}", unit, measure.terms([m]))
+    averaged = plan.timeline.period_steps > 1 and not plan.timeline.continuous
+    for m, key in enumerate(fleets.metier_keys):
+        own = metiers[fleets.all[fleets.metier_fleet[m]].metiers]
+        if averaged:  # a step counts by its effort; in an idle period, all count alike
+            part, whole = (effort.terms(k) + share.terms(k, [1e-200] * len(k)) for k in ([m], own))
+            catalogue.add(f"share.{key}", "", part, whole)
+        else:
+            catalogue.add(f"share.{key}", "", share.terms([m]))
+    for m, key in enumerate(fleets.metier_keys):
+        catalogue.add(f"payoff.{key}", "money/effort", payoff.terms([m]))
     same = [(m, m, 1.0) for m in metiers]
     keys = fleets.metier_keys
     catalogue.fields += [

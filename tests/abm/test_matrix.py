@@ -26,7 +26,10 @@ def on_one_patch(name):
         if np.ndim(cell.level) and cell.key[0] not in ("policy", "seascape"):
             values[".".join(cell.path)] = float(cell.level[0])
     for fleet in plan.fleets.all:
-        values |= {f"{fleet.key}.{key}": None for key in ("port", "travel_cost", "reach")}
+        values |= {
+            f"{fleet.key}.{key}": None
+            for key in ("port", "travel_cost", "reach", "trips", "traits")
+        }
     return replace(plan.scenario, document=kept).with_values({**values, "seascape": None})
 
 
