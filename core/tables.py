@@ -16,6 +16,7 @@ from fishdown.core.limits import MAX_FILE_BYTES
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
+_ASCII = {0x2212: "-", **{0xFEE0 + code: code for code in range(33, 127)}}  # full-width forms
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -97,10 +98,9 @@ class Table:
                     f"{where}: {shown(text)} could be {readings['.']:g} or {readings[',']:g}; "
                     "save the table without thousands separators, and with decimal points"
                 )
-            number = readings.get(self._decimal_mark or next(iter(readings), "."))
-            if number is None or not math.isfinite(number):
-                mixed = " with the decimal mark of the other cells" if readings else ""
-                raise InputError(f"{where}: {shown(text)} is not a number{mixed}; correct it")
+            number = readings.get(self._decimal_mark or "", next(iter(readings.values()), math.nan))
+            if not math.isfinite(number):
+                raise InputError(f"{where}: {shown(text)} is not a number; correct it")
             numbers.append(number)
         return numbers
 
@@ -121,7 +121,8 @@ class Table:
 
 def _readings(text: str) -> dict[str, float]:
     """Return the number that a cell means under each decimal mark that makes sense of it."""
-    bare = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", text.replace("\u2212", "-"))
+    plain = text.translate(_ASCII)
+    bare = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", plain)
     spellings = {".": bare, ",": bare.translate(_SWAP_MARKS)}
     return {
         mark: float(spelling.replace(",", ""))
@@ -175,7 +176,11 @@ def read_table(data: bytes, name: str) -> Table:
 def _records(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    return [
+        (line, cells)
+        for line, cells in rows
+        if any(cells) and not cells[0].startswith(("#", "```"))
+    ]
 
 
 def _regularity(text: str, delimiter: str) -> int:

@@ -148,11 +148,11 @@ class Ecosystem(Section):
 
 
 def read_names(value: Any, files: Files, key: str) -> dict[str, str]:
-    """Return names with their labels, from a list or from the first column of a table."""
+    """Return names with their labels, from a list or from a table's `species` or first column."""
     if isinstance(value, Mapping) and "table" in value:
         with blame(key):
             table = files.table(value["table"])
-        given = [row[0] for row in table.rows]
+        given = table.texts("species") if "species" in table.columns else [r[0] for r in table.rows]
         labels = table.texts("label") if "label" in table.columns else given
         names = [slug(name) for name in given]
     elif isinstance(value, list) and value and all(isinstance(name, str) for name in value):
