@@ -1,7 +1,7 @@
 """Candidates: parameter sets to run on one scenario, sorted into those that can share a plan."""
 
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +58,10 @@ class Families:
 
     def sort(self, candidates: Candidates) -> list[Family]:
         """Return the families, with every value checked."""
+        return list(self.each(candidates))
+
+    def each(self, candidates: Candidates) -> Iterator[Family]:
+        """Yield the families one by one, so that their plans need not all be held."""
         numbers = {key: _numbers(values) for key, values in candidates.items()}
         total = count(candidates)
         plan = self._plan_of(candidates, 0, "")
@@ -68,15 +72,13 @@ class Families:
             groups.setdefault(
                 pickle.dumps([candidates[k][member] for k in shaping]).hex(), []
             ).append(member)
-        families = []
         for shape, members in (groups or {"": list(range(total))}).items():
             plan = self._plan_of(candidates, members[0], shape)
             values = {key: given[members] for key, given in rows.items()}
             with blame(self.scenario.source):
                 for key, given in values.items():
                     check_values(plan, key, given)
-            families.append(Family(plan, index(members), values))
-        return families
+            yield Family(plan, index(members), values)
 
 
 def check_values(plan: Plan, key: str, values: Array) -> None:

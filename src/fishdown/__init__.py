@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from fishdown.abm.behaviours.base import Situation as Situation
     from fishdown.abm.model import FisheryModel as FisheryModel
     from fishdown.abm.scenario import Scenario as Scenario
+    from fishdown.api.compare import CompareResult as CompareResult
+    from fishdown.api.compare import compare as compare
     from fishdown.api.evolve import EvolveResult as EvolveResult
     from fishdown.api.evolve import evolve as evolve
     from fishdown.api.results import load as load
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from fishdown.api.scenarios import check as check
     from fishdown.api.scenarios import list_scenarios as list_scenarios
     from fishdown.api.scenarios import new as new
+    from fishdown.api.sweep import SweepResult as SweepResult
+    from fishdown.api.sweep import sweep as sweep
     from fishdown.core.errors import ComputationError as ComputationError
     from fishdown.core.errors import FishdownError as FishdownError
     from fishdown.core.errors import InputError as InputError
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Behaviour": "abm.behaviours.base",
+    "CompareResult": "api.compare",
     "Component": "ecosystems.base",
     "ComputationError": "core.errors",
     "Dynamics": "ecosystems.base",
@@ -45,8 +50,10 @@ _HOMES = {
     "RunResult": "api.run",
     "Scenario": "abm.scenario",
     "Situation": "abm.behaviours.base",
+    "SweepResult": "api.sweep",
     "Value": "core.schema",
     "check": "api.scenarios",
+    "compare": "api.compare",
     "evolve": "api.evolve",
     "kernel": "core.jit",
     "list_scenarios": "api.scenarios",
@@ -54,6 +61,7 @@ _HOMES = {
     "new": "api.scenarios",
     "parameter": "core.schema",
     "run": "api.run",
+    "sweep": "api.sweep",
 }
 
 __all__ = sorted(_HOMES)

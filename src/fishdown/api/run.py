@@ -35,6 +35,7 @@ def run(
     out: Folder | None = None,
     overwrite: bool = False,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> "RunResult":
     """Simulate a scenario.
@@ -47,11 +48,13 @@ def run(
         out: A folder to save the result in. Without it nothing is written.
         overwrite: Replace an earlier result in that folder.
         threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
         progress: Show a progress bar.
     """
     plan = Plan(prepare(scenario, set, seed, replicates, out, overwrite))
     with progress_bar("Running", progress) as advance:
-        outcome = Engine(plan.scenario, full_request(plan), threads).run(progress=advance)
+        engine = Engine(plan.scenario, full_request(plan), threads, scheduler)
+        outcome = engine.run(progress=advance)
     return RunResult._from_outcome(outcome)._kept(out, overwrite)
 
 

@@ -7,7 +7,6 @@ import atexit
 import gc
 import io
 import sys
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +15,7 @@ import typer
 from fishdown import __version__
 from fishdown.core.errors import FishdownError, InputError, shown
 from fishdown.core.folders import check_free
+from fishdown.core.typed import read_value as read_value
 from fishdown.views.words import printable
 
 if TYPE_CHECKING:
@@ -37,6 +37,10 @@ Set = Annotated[
 Seed = Annotated[int | None, typer.Option(help="The random seed; the scenario's by default.")]
 Replicates = Annotated[int | None, typer.Option(help="How many runs; the scenario's by default.")]
 Threads = Annotated[int | None, typer.Option(help="How many cores to use; all by default.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
+]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The result folder; a new one in results/ by default."),
@@ -62,20 +66,6 @@ def _options(
     ] = False,
 ) -> None:
     """Simulate adaptive fishing fleets on spatial food webs."""
-
-
-def read_value(text: str) -> Any:
-    """Return a value typed as in a scenario file. Text needs no quotation marks."""
-    words = {"true": True, "false": False, "none": None}
-    if text.strip().lower() in words:
-        return words[text.strip().lower()]
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        try:
-            return float(text)  # such as .5
-        except ValueError:
-            return text.strip()
 
 
 def read_pairs(pairs: list[str] | None, flag: str) -> dict[str, str]:

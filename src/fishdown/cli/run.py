@@ -11,6 +11,7 @@ def run(
     seed: shared.Seed = None,
     replicates: shared.Replicates = None,
     threads: shared.Threads = None,
+    scheduler: shared.Scheduler = None,
     out: shared.Out = None,
     overwrite: shared.Overwrite = False,
     no_report: shared.NoReport = False,
@@ -20,6 +21,12 @@ def run(
     shared.claim(out, overwrite)
     values = shared.read_settings(set)
     result = fishdown.run(
-        scenario, set=values, seed=seed, replicates=replicates, threads=threads, progress=True
+        scenario,
+        set=values,
+        seed=seed,
+        replicates=replicates,
+        threads=threads,
+        scheduler=scheduler,
+        progress=True,
     )
     shared.deliver(result, out, overwrite, no_report, json)

@@ -1,0 +1,133 @@
+"""Runs tasks on the threads of this process, and keeps their blocks for the next."""
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fishdown.abm.block import Block
+from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Request
+from fishdown.abm.tasks import Part, Task
+from fishdown.abm.unfished import NATURE, unfished_biomass
+from fishdown.core.arrays import Array
+from fishdown.core.errors import blame
+
+Tally = Callable[[float], None]
+"""Told of each further number of runs that is done, which may be a fraction."""
+
+_WORK_PER_CALL = 30_000_000
+"""Numbers touched between two looks at progress and at Ctrl-C."""
+
+_LEVELS_KEPT = 4096
+
+
+class Runner:
+    """The local executor. A worker of a cluster has one too, so both do the same arithmetic."""
+
+    def __init__(self, request: Request, threads: int) -> None:
+        self.request, self.threads = request, threads
+        self._idle: list[Block] = []
+        self._unfished: WeakKeyDictionary[Plan, dict[bytes, Array]] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def map(self, tasks: Sequence[Task], tally: Tally | None = None) -> Generator[Part, None, None]:
+        """Yield each task's part, in order. Closing the generator stops those that are left."""
+        stopped = threading.Event()
+        if len(tasks) == 1 or self.threads == 1:
+            yield from (self._run(task, tally, stopped) for task in tasks)
+            return
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            yield from pool.map(lambda task: self._run(task, tally, stopped), tasks)
+        finally:
+            stopped.set()
+            pool.shutdown(cancel_futures=True)
+
+    def _run(self, task: Task, tally: Tally | None, stopped: threading.Event) -> Part:
+        plan, shape = task.plan, (len(task.members), len(task.replicates))
+        block = self._borrow(task)
+        self._start(block, task)
+        _advance(block, plan.timeline.last_step, tally, stopped)
+        state = block.arrays["state"].copy() if self.request.state else None
+        _advance(block, plan.timeline.steps_for(plan.timeline.last_row), tally, stopped)
+        recorder, failed = block.recorder, block.failed()
+        sound = np.where(block.arrays["stalled"] == 0, 1.0, np.nan)
+        series = first_breach = None
+        limited = self.request.limits and plan.constraints
+        if len(self.request.series) or limited:
+            series = (recorder.series * sound if failed else recorder.series).transpose(1, 2, 0)
+            series = series.copy().reshape(len(series), *shape, -1)
+        if limited:
+            first_breach = (recorder.first_breach * sound).reshape(-1, *shape)
+        if state is not None:
+            by_run = state.reshape(len(state), *shape, -1) * sound.reshape(*shape, 1)
+            state = by_run.transpose(1, 2, 0, 3)
+        scores = (recorder.scores() * sound).reshape(-1, *shape)
+        maps = {
+            name: frames.reshape(*frames.shape[:2], *shape, plan.sea.patches).copy()
+            for name, frames in recorder.frames.items()
+        }
+        failures = {
+            (int(task.members[run // shape[1]]), task.replicates[run % shape[1]]): why
+            for run, why in failed.items()
+        }
+        with self._lock:
+            self._idle = [*self._idle, block][-2 * self.threads :]
+        return Part(scores, series, first_breach, state, maps, failures)
+
+    def _borrow(self, task: Task) -> Block:
+        """Return an idle block of this size, or a new one."""
+        with self._lock:
+            for block in reversed(self._idle):
+                if block.plan is task.plan and block.runs == task.runs:
+                    self._idle.remove(block)
+                    return block
+        with blame(task.plan.scenario.source):
+            return Block(task.plan, task.runs, self.request, reused=len(task.values) > 0)
+
+    def _start(self, block: Block, task: Task) -> None:
+        replicates, state = len(task.replicates), None
+        if task.states is not None:
+            state = np.repeat(task.states, replicates, axis=0).transpose(1, 0, 2)
+            state = state.reshape(len(state), -1)
+        settings = [
+            (task.plan.parameters.rows(key), np.repeat(given, replicates, axis=0))
+            for key, given in task.values.items()
+        ]
+        numbers = np.tile(task.replicates, len(task.members)).tolist()
+        block.start(task.seed, numbers, settings, state)
+        if "unfished" in block.arrays:
+            levels = self._unfished_levels(task)
+            block.arrays["unfished"][:] = np.repeat(levels, block.runs // levels.shape[1], axis=1)
+
+    def _unfished_levels(self, task: Task) -> Array:
+        natural = {
+            key: given
+            for key, given in task.values.items()
+            if key.split(".")[0] in NATURE and "@" not in key
+        }
+        name = hashlib.sha256(pickle.dumps(natural)).digest()
+        with self._lock:
+            known = self._unfished.setdefault(task.plan, {})
+        if (levels := known.get(name)) is None:
+            if len(known) >= _LEVELS_KEPT:
+                known.clear()
+            count = len(task.members) if natural else 1
+            levels = known[name] = unfished_biomass(task.plan, natural, count)
+        return levels
+
+
+def _advance(block: Block, stop: int, tally: Tally | None, stopped: threading.Event) -> None:
+    timeline = block.plan.timeline
+    chunk = max(_WORK_PER_CALL // (block.plan.numbers_per_run * block.runs), 1)
+    worth = block.runs / timeline.steps_for(timeline.last_row)
+    while block.step < stop and not stopped.is_set():
+        steps = min(chunk, stop - block.step)
+        block.advance(block.step + steps)
+        if tally:
+            tally(steps * worth)
