@@ -1,0 +1,78 @@
+"""`fishdown compare`."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+import fishdown
+from fishdown.cli import app as shared
+from fishdown.core.errors import InputError, shown
+
+Scenarios = Annotated[
+    list[str],
+    typer.Argument(metavar="SCENARIO...", help="Built-in names or paths, the baseline first."),
+]
+Variant = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar='"NAME: KEY=VALUE; ..."',
+        help="Add the first scenario with these keys set. Repeat it for more.",
+    ),
+]
+Without = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="POLICY",
+        help="Take the first scenario without this policy as the baseline. Repeat it to drop more.",
+    ),
+]
+
+
+@shared.app.command()
+def compare(
+    scenarios: Scenarios,
+    variant: Variant = None,
+    without: Without = None,
+    set: shared.Set = None,
+    seed: shared.Seed = None,
+    replicates: shared.Replicates = None,
+    threads: shared.Threads = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    no_report: shared.NoReport = False,
+    json: shared.Json = False,
+) -> None:
+    """Run scenarios on the same random draws, and show who gains and who loses."""
+    shared.claim(out, overwrite)
+    variants, values = _read_variants(variant or []), shared.read_settings(set)
+    result = fishdown.compare(
+        scenarios,
+        variants=variants,
+        without=without or (),
+        set=values,
+        seed=seed,
+        replicates=replicates,
+        threads=threads,
+        scheduler=scheduler,
+        progress=True,
+    )
+    shared.deliver(result, out, overwrite, no_report, json)
+
+
+def _read_variants(texts: list[str]) -> dict[str, dict[str, Any]]:
+    """Return the values of each `NAME: KEY=VALUE; KEY=VALUE`. A ; in quotation marks is text."""
+    variants: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        name, _, rest = (part.strip() for part in text.partition(":"))
+        pairs = [p for p in re.findall(r"""(?:"[^"]*"|'[^']*'|[^;])+""", rest) if p.strip()]
+        if not name or not pairs or not all(pair.strip().find("=") > 0 for pair in pairs):
+            raise InputError(
+                f"--variant has {shown(text)}; write NAME: KEY=VALUE; KEY=VALUE, as in "
+                '--variant "rich: ecosystem.K=2"'
+            )
+        if name in variants:
+            raise InputError(f"two variants are called {shown(name)}; rename one")
+        variants[name] = shared.read_settings(pairs)
+    return variants

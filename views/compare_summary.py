@@ -1,0 +1,146 @@
+"""A comparison in words: whether it stays viable, who gains, who loses, and where effort goes."""
+
+import math
+
+import numpy as np
+
+from fishdown.analysis.paired import Difference
+from fishdown.views.comparison import VERDICTS, Comparison
+from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.words import chance, counted, number, span
+
+_MOST_NAMED = 8
+_DIRECTIONS = {1: "higher", -1: "lower", 0: ""}
+
+
+def compare_summary(comparison: Comparison) -> Summary:
+    """Return the summary of a comparison, for the terminal and the report."""
+    plan, (first, *others) = comparison.plan, comparison.records
+    runs = len(comparison.baseline.scores)
+    findings = [f"{name}: {_finding(comparison, name)}" for name in others]
+    if math.isnan(comparison.differences[others[-1]]["npv"].low):
+        findings.append(
+            "One replicate gives no intervals, and so no verdicts: add --replicates 20."
+        )
+    listings = [_headline(comparison, name) for name in others]
+    listings += [_stakes(comparison, name) for name in others if comparison.stakes(name)]
+    notes = [
+        "A verdict is given only where the 95% interval of the paired difference excludes 0. "
+        "Intervals cover chance, not errors in the model, and each is taken on its own.",
+        *caveats(plan),
+        *(note for name in others for note in caveats(comparison.records[name].plan)[1:]),
+    ]
+    if len(comparison.stakes(*others)) > len(comparison.largest_stakes(*others)):
+        notes.insert(0, "Fleets and ports whose profit changes least are only in differences.csv.")
+    return Summary(
+        f"{', '.join(others)} against {first}",
+        f"Baseline: {outline(plan)}; {counted(runs, 'replicate')}, seed {plan.document.seed}",
+        findings + comparison.mismatches,
+        listings,
+        list(dict.fromkeys(notes)),
+    )
+
+
+def _finding(comparison: Comparison, name: str) -> str:
+    own = comparison.differences[name]
+    if not any(abs(d.difference) > 0 for d in own.values()):
+        return "No metric differs from the baseline."
+    sentences = [_viability(comparison, name)] if "viability" in comparison.headline else []
+    changes = [
+        f"{title} {'rises' if d.sign > 0 else 'falls'} by {_size(d)}"
+        for title, d in (
+            ("NPV", own["npv"]),
+            ("mean catch", own["mean.catch"]),
+            ("final biomass", own["final.biomass"]),
+        )
+        if d.sign
+    ]
+    if changes:
+        text = ", ".join(changes)
+        sentences.append(f"{text[0].upper()}{text[1:]}.")
+    profits = {who: own[f"mean.{i['profit']}"] for who, i in comparison.stakes(name).items()}
+    ranked = sorted(profits.items(), key=lambda item: -abs(item[1].difference))
+    for sign, title in ((1, "Winners"), (-1, "Losers")):
+        named = [
+            f"{who} {'+' if sign > 0 else '-'}{_size(d)}" for who, d in ranked if d.sign == sign
+        ]
+        more = f" and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
+        sentences += [f"{title} in profit: {', '.join(named[:_MOST_NAMED])}{more}."] * bool(named)
+    if profits and not any(d.sign for d in profits.values()):
+        sentences.append("No fleet or port clearly gains or loses profit.")
+    return " ".join(sentences + _displacement(comparison, name)) or "No clear difference."
+
+
+def _viability(comparison: Comparison, name: str) -> str:
+    runs, d = len(comparison.baseline.scores), comparison.differences[name]["viability"]
+    share = comparison.metrics[name]["viability"]
+    if runs == 1:
+        state = "Viable" if share else "Not viable"
+        return f"{state}, {'unlike' if d.difference else 'like'} the baseline."
+    verdict = f": viability is {_DIRECTIONS[d.sign]}" if d.sign else ""
+    return (
+        f"Viable in {round(share * runs):,} of {runs:,} replicates, against "
+        f"{round(d.baseline * runs):,} in the baseline{verdict}."
+    )
+
+
+def _displacement(comparison: Comparison, name: str) -> list[str]:
+    """Say how much of each fleet's effort lay on the grounds that close, and how far it sails."""
+    if name not in comparison.mapped:
+        return []
+    effort = comparison.frames(comparison.baseline, "effort").mean(axis=0)
+    shut, parts = comparison.newly_closed(name), []
+    for fleet in comparison.plan.fleets.all:
+        own = effort[fleet.metiers]
+        if lost := np.sum(own * shut[fleet.metiers]):
+            part = f"{number(100 * lost / own.sum(), 2)}% of the effort of "
+            part += comparison.plan.labels[fleet.name]
+            trip = comparison.differences[name].get(f"mean.distance.{fleet.name}")
+            if trip and trip.sign:
+                way = "farther from" if trip.sign > 0 else "nearer to"
+                part += f", who now fish {_size(trip)} {way} port"
+            parts.append(part)
+    if not parts:
+        return []
+    since = f"{comparison.baseline.time_label} {comparison.map_times[0]:g}"
+    return [f"From {since}, the grounds that close would have had {'; '.join(parts[:4])}."]
+
+
+def _size(d: Difference) -> str:
+    """Write the size of a change: as a percentage, if the baseline is positive."""
+    if d.baseline > 0:
+        return f"{number(100 * abs(d.difference) / d.baseline, 2)}%"
+    return number(abs(d.difference))
+
+
+def _change(d: Difference) -> list[str]:
+    """Return the cells of a change and its interval."""
+    within = span((d.low, d.high)) if d.low != d.high else ""
+    return ["+" * (d.difference > 0) + number(d.difference), within]
+
+
+def _headline(comparison: Comparison, name: str) -> Listing:
+    own, rows = comparison.differences[name], []
+    titles = dict(comparison.headline)
+    groups = {limit.table.group for limit in comparison.plan.constraints} - {None, ""}
+    titles |= {f"viability.{g}": f"Viability: {g}" for g in sorted(groups) if len(groups) > 1}
+    for fleet in comparison.plan.fleets.all[:4]:
+        titles[f"mean.gini.{fleet.name}"] = f"Mean Gini: {fleet.name}"
+    for metric in sorted(titles, key=lambda metric: not metric.startswith("viability")):
+        if d := own.get(metric):
+            write = chance if metric.startswith("viability") else number
+            levels = write(d.baseline), write(comparison.metrics[name][metric])
+            rows.append([titles[metric], *levels, *_change(d), _DIRECTIONS[d.sign]])
+    headings = ["Metric", "Baseline", name, "Change", "95% interval", "Verdict"]
+    return Listing(f"What changes: {name}", headings, rows)
+
+
+def _stakes(comparison: Comparison, name: str) -> Listing:
+    rows = []
+    for who, indicators in comparison.largest_stakes(name).items():
+        for what, indicator in indicators.items():
+            d = comparison.differences[name][f"mean.{indicator}"]
+            label = who if what == "profit" else ""
+            rows.append([label, what, number(d.baseline), *_change(d), VERDICTS[d.sign] or ""])
+    headings = [f"Under {name}", "Mean", "Baseline", "Change", "95% interval", "Verdict"]
+    return Listing(f"Who gains and who loses: {name}", headings, rows, labels=2)
