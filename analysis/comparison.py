@@ -4,7 +4,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from fishdown.abm.behaviours.base import Behaviour
+from fishdown.abm.block import Block
 from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Request
 from fishdown.abm.seascapes.base import Sea
 from fishdown.core.errors import InputError
 
@@ -31,6 +34,16 @@ def require_comparable(plans: Mapping[str, Plan]) -> None:
                 f"to {plan.timeline.end:g}, so their means and NPVs cannot be compared; give them "
                 f"the same times, as with --set time.{key}={value:g}"
             )
+
+
+def is_random(plan: Plan) -> bool:
+    """Return whether anything in a scenario can draw a random number."""
+    in_python = any(type(fleet.behaviour).wire is Behaviour.wire for fleet in plan.fleets.all)
+    if plan.noise or plan.vessels or in_python:
+        return True
+    block = Block(plan, 1, Request())
+    keys = block.arrays["keys"].ctypes.data  # every draw of a kernel starts from these
+    return bool(block.on_new_draws) or any(keys in op.frame for op in block.ops(*block.phases))
 
 
 def same_sea(one: Sea, other: Sea) -> bool:

@@ -68,13 +68,23 @@ def _trajectories(comparison: Comparison) -> Figure:
         titles[f"profit.{fleet.name}"] = f"Profit: {plan.labels[fleet.name]}"
     for limit in base.limits_by_failure[:2]:
         indicator = next(k.table.indicator for k in plan.constraints if k.name == limit)
-        titles.setdefault(indicator, indicator)
+        titles.setdefault(indicator, f"Limited: {indicator}")
     for fleet in fleets[:3]:
         titles[f"effort.{fleet.name}"] = f"Effort: {plan.labels[fleet.name]}"
+    for fleet in fleets[:3]:
+        titles[f"distance.{fleet.name}"] = f"From port: {plan.labels[fleet.name]}"
     if len(base.species) > 1:
         titles["trophic_level"] = "Trophic level of the catch"
         titles |= {f"biomass.{n}": f"Biomass: {plan.labels[n]}" for n in reversed(base.species)}
-    shown = [indicator for indicator in titles if comparison.shared(f"mean.{indicator}")][:9]
+    shown = [
+        indicator
+        for place, indicator in enumerate(titles)
+        if comparison.shared(f"mean.{indicator}")
+        and (
+            place < 3
+            or any(d[f"mean.{indicator}"].difference for d in comparison.differences.values())
+        )
+    ][:9]
     shown = shown if len(shown) < 6 else shown[: len(shown) // 3 * 3]
     figure, axes = panels(len(shown), height=2.4)
     for own, indicator in zip(axes, shown, strict=True):
@@ -84,7 +94,8 @@ def _trajectories(comparison: Comparison) -> Figure:
             if len(comparison.records) > _MOST_BANDS:  # so many bands would hide one another
                 paths = np.median(paths, axis=0, keepdims=True)
             fan(own, record.times, paths, colour)
-        own.set_title(textwrap.fill(base.heading(titles[indicator], indicator), 38))
+        title = base.heading(titles[indicator], indicator)
+        own.set_title(textwrap.fill(title, 38, break_on_hyphens=False))
         own.locator_params(axis="x", integer=bool((base.times % 1 == 0).all()), nbins=5)
     for own in axes[-axes[0].get_gridspec().ncols :]:  # type: ignore[union-attr]
         own.set_xlabel(base.time_label)
@@ -99,7 +110,7 @@ def _dot(axes: Axes, place: float, d: Difference, colour: Any) -> None:
 
 def _frame(axes: Axes, title: str, labels: list[str], named: bool) -> None:
     """Finish a panel of dots, which has a line for each label and is centred on no change."""
-    reach = 1.1 * max(map(abs, axes.get_xlim()))
+    reach = 1.15 * max(map(abs, axes.get_xlim()))
     axes.axvline(0, color="#888888", linewidth=0.8, zorder=0)
     axes.set(title=textwrap.fill(title, 32), xlim=(-reach, reach), ylim=(len(labels) - 0.5, -0.5))
     axes.set_yticks(range(len(labels)), [textwrap.fill(text, 26) * named for text in labels])
@@ -108,7 +119,7 @@ def _frame(axes: Axes, title: str, labels: list[str], named: bool) -> None:
     axes.set_axisbelow(True)
     axes.spines["left"].set_visible(False)
     short_ticks(axes.xaxis)
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=4, prune="both")
 
 
 def _differences(comparison: Comparison) -> Figure:

@@ -12,7 +12,7 @@ from fishdown.views.maps import MapRow, draw_map, scale
 from fishdown.views.record import Record
 from fishdown.views.style import WIDTH, Chart, panels, short_ticks
 
-_MOST_FLEETS = 3
+_COLUMNS = 3
 
 Layers = dict[str, tuple[Array, Any]]
 """By title: a value for each patch, and which patches are closed."""
@@ -25,9 +25,9 @@ def difference_maps(comparison: Comparison) -> dict[str, Chart]:
         times = comparison.map_times
         caption = (
             f"{name} less the baseline, per unit area, as means over replicates and over "
-            f"{comparison.baseline.time_label} {times[0]:g} to {times[-1]:g}. Blue is more and red "
-            "is less. Outlines are closures and triangles are ports. Profit is mean effort times "
-            "mean marginal profitability, before fixed costs."
+            f"{comparison.baseline.time_label} {times[0]:g} to {times[-1]:g}. Green is more and "
+            "brown is less. Outlines are closures and triangles are ports. Profit is mean effort "
+            "times mean marginal profitability, before fixed costs."
         )
         charts["maps" if place == 1 else f"maps-{place}"] = Chart(
             f"Where effort, fish and profit go: {name}", caption, partial(_draw, comparison, name)
@@ -42,8 +42,11 @@ def _layers(comparison: Comparison, record: Record) -> Layers:
     spent = effort.mean(axis=0) / area
     own = {fleet.name: fleet.metiers for fleet in record.plan.fleets.all}
     names = [fleet.name for fleet in base.plan.fleets.all if fleet.name in own]
-    busiest = sorted(names, key=lambda name: -base.paths(f"effort.{name}").mean())[:_MOST_FLEETS]
-    fleets = {base.plan.labels[name]: own[name] for name in names if name in busiest}
+    fleets = {}
+    if len(names) not in (1, _COLUMNS):
+        fleets["all fleets"] = slice(None)
+        names = sorted(names, key=lambda name: -base.paths(f"effort.{name}").mean())[: _COLUMNS - 1]
+    fleets |= {base.plan.labels[name]: own[name] for name in names}
     layers: Layers = {}
     for title, values in (("Effort", spent), ("Profit", profit)):
         for label, rows in fleets.items():
@@ -62,7 +65,7 @@ def _draw(comparison: Comparison, name: str) -> Figure:
         _layers(comparison, r) for r in (comparison.baseline, comparison.records[name])
     )
     titles = [title for title in after if title in before]
-    columns = 2 if len(titles) == 4 else 3
+    columns = 2 if len(titles) == 4 else _COLUMNS
     line = sea.grid is not None and min(sea.grid.shape) == 1
     width, height = np.ptp(sea.position, axis=0)
     shape = 0.8 if line or not width else np.clip(height / width, 0.4, 1.2)
@@ -71,15 +74,19 @@ def _draw(comparison: Comparison, name: str) -> Figure:
         change, closed = after[title][0] - before[title][0], after[title][1] | before[title][1]
         own.set_title(title)
         if line:
-            own.bar(range(sea.patches), change, color=np.where(change < 0, "#B2182B", "#2166AC"))
+            own.bar(range(sea.patches), change, color=np.where(change < 0, "#8C510A", "#01665E"))
             for patch in np.flatnonzero(closed):
                 own.axvspan(patch - 0.5, patch + 0.5, color="#EEEEEE", linewidth=0, zorder=0)
             own.set_xlabel("patch (grey if closed)")
             own.locator_params(axis="x", integer=True)
             short_ticks(own.yaxis)
             continue
-        norm = scale(MapRow(title, change, signed=True))
-        bar = figure.colorbar(draw_map(own, sea, change, "RdBu", norm, closed), ax=own, shrink=0.8)
+        # What leaves a closure would dwarf where it goes, so the open grounds set that scale.
+        emptied = closed if not title.startswith("Biomass") and change[~closed].any() else None
+        norm = scale(MapRow(title, change, closed=emptied, signed=True))
+        bar = figure.colorbar(
+            draw_map(own, sea, change, "BrBG", norm, closed), ax=own, shrink=0.8, extend="both"
+        )
         bar.outline.set_visible(False)
         short_ticks(bar.ax.yaxis)
     return figure

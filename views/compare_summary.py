@@ -18,7 +18,7 @@ def compare_summary(comparison: Comparison) -> Summary:
     plan, (first, *others) = comparison.plan, comparison.records
     runs = len(comparison.baseline.scores)
     findings = [f"{name}: {_finding(comparison, name)}" for name in others]
-    if math.isnan(comparison.differences[others[-1]]["npv"].low):
+    if any(math.isnan(comparison.differences[name]["npv"].low) for name in others):
         findings.append(
             "One replicate gives no intervals, and so no verdicts: add --replicates 20."
         )
@@ -30,6 +30,8 @@ def compare_summary(comparison: Comparison) -> Summary:
         *caveats(plan),
         *(note for name in others for note in caveats(comparison.records[name].plan)[1:]),
     ]
+    if all(d.low == d.high for name in others if (d := comparison.differences[name]["viability"])):
+        notes[0] = "Nothing in these scenarios is random, so the differences have no intervals."
     if len(comparison.stakes(*others)) > len(comparison.largest_stakes(*others)):
         notes.insert(0, "Fleets and ports whose profit changes least are only in differences.csv.")
     return Summary(
@@ -109,7 +111,8 @@ def _displacement(comparison: Comparison, name: str) -> list[str]:
 def _size(d: Difference) -> str:
     """Write the size of a change: as a percentage, if the baseline is positive."""
     if d.baseline > 0:
-        return f"{number(100 * abs(d.difference) / d.baseline, 2)}%"
+        percent = 100 * abs(d.difference) / d.baseline
+        return f"{number(percent, 2 if percent < 100 else 3)}%"
     return number(abs(d.difference))
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from fishdown.abm.engine import Engine
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
-from fishdown.analysis.comparison import require_comparable, stakes
+from fishdown.analysis.comparison import is_random, require_comparable, stakes
 from fishdown.analysis.paired import Difference, paired
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, load, prepare
@@ -65,7 +65,7 @@ def compare(
     require_comparable(plans)
     for plan in plans.values():
         Engine(plan.scenario, full_request(plan), 1 if scheduler else threads).check()
-    runs, differences = {}, {}
+    runs, differences, random = {}, {}, []
     baseline: dict[str, Array] = {}
     with progress_bar("Comparing", progress) as advance:
         for name, plan in plans.items():
@@ -75,8 +75,10 @@ def compare(
             runs[name] = RunResult._from_outcome(outcome)
             scores = {metric: values[0] for metric, values in outcome.scores.items()}
             baseline = baseline or scores
+            random.append(is_random(plan))
+            exact = not (random[0] or random[-1])
             differences[name] = {
-                metric: paired(metric, baseline[metric], scores[metric])
+                metric: paired(metric, baseline[metric], scores[metric], exact=exact)
                 for metric in baseline
                 if metric in scores
             }
@@ -140,7 +142,7 @@ def _with_variants(
             if policy not in known:
                 raise InputError(f"{first.source} has no policy {policy}. {suggest(policy, known)}")
         bare = first.with_values({f"policy.{policy}": None for policy in policies})
-        listed.insert(0, (f"without {', '.join(policies)}", bare))
+        listed.insert(0, (f"{listed[0][0]} without {', '.join(policies)}", bare))
     names = [name for name, _ in listed]
     for name in names:
         if names.count(name) > 1 or not name.strip():
@@ -271,5 +273,5 @@ class CompareResult(Result):
 
 def _home(folder: Path, place: int, name: str) -> Path:
     """Return a scenario's own folder, under a name that is safe whatever the user called it."""
-    safe = re.sub(r"[^A-Za-z0-9]+", "-", name)[:40]
+    safe = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40]
     return folder / "scenarios" / f"{place + 1}-{safe}".strip("-")
