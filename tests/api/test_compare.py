@@ -99,8 +99,11 @@ def test_one_replicate_gives_a_verdict_only_if_nothing_is_random():
     assert "One replicate" in str(unsure)
 
 
-def test_random_shocks_count_as_random():
-    assert is_random(Plan(fishdown.Scenario.read("moorea").with_values({"noise": None})))
+@pytest.mark.parametrize(("when", "random"), [({"probability": 0.1}, True), ({"at": [3]}, False)])
+def test_a_shock_is_random_unless_it_has_dates(when, random):
+    species = list(Plan(stock()).dynamics.rows("fish"))
+    shocked = stock(more={"shocks.storm": {"species": species, "loss": 0.5, **when}})
+    assert is_random(Plan(shocked)) == random
 
 
 def test_without_makes_the_baseline_and_the_maps_show_displaced_effort():
