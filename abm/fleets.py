@@ -144,6 +144,7 @@ class Fleets:
             Traits(table, f"fleets.{name}.traits", sea, self._parameters.reader.files),
         )
         self._review(fleet, sea)
+        behaviour.review(fleet, sea, self._parameters.reader.files)
         return fleet
 
     def _metiers(self, table: FleetTable, key: Path) -> dict[str, Metier]:
@@ -215,6 +216,9 @@ class Fleets:
             self._notes.append(
                 f"{fleet.key}.traits is unused, as its behaviour has no single vessels"
             )
+        for name in sorted(fleet.behaviour.model_fields_set & {"switching_cost", "switching_wait"}):
+            if not fleet.behaviour.single_vessels:
+                self._notes.append(f'{fleet.key}.{name} is unused without chooser = "vessel"')
         if fleet.behaviour.single_vessels and not (fleet.table.vessels or fleet.traits.vessels):
             self._notes.append(f"{fleet.key}.vessels is not given, so it has {DEFAULT_VESSELS}")
 

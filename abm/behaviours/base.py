@@ -16,6 +16,8 @@ from fishdown.core.schema import Section
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
     from fishdown.abm.fleets import Fleet
+    from fishdown.abm.seascapes.base import Sea
+    from fishdown.core.files import Files
 
 BEHAVIOURS: Registry["Behaviour"] = Registry()
 
@@ -69,6 +71,8 @@ class Behaviour(Section):
     """Whether each vessel needs its own prospects and earnings, even if all are alike."""
     smooth: ClassVar[bool] = False
     """Whether it is part of a continuous ecosystem's differential equations."""
+    mean_field_note: ClassVar[str] = ""
+    """How `Equations` simplifies it, for analyses to print; empty if it does not."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -77,6 +81,9 @@ class Behaviour(Section):
 
     def check(self, key: str) -> None:
         """Refuse keys that do not fit together. `key` is the fleet's."""
+
+    def review(self, fleet: "Fleet", sea: "Sea", files: "Files") -> None:
+        """Refuse keys that do not fit the fleet or the seascape."""
 
     def choose(self, seen: Situation) -> Array:
         """Return weights [métier, patch] for this step's effort. Closed options are left out."""

@@ -2,6 +2,7 @@
 
 In a time dt each vessel explores with probability eps dt, or picks a peer and takes its option
 with probability G E dt max(pi_peer - pi_own, 0). The mean of this is the replicator equation.
+Vessels that differ judge both options by their own prospects.
 """
 
 import math
@@ -11,7 +12,21 @@ import numpy as np
 
 from fishdown.abm.behaviours import vessels
 from fishdown.abm.behaviours.replicator import Replicator
+from fishdown.abm.behaviours.switching import Switching, is_held
 from fishdown.abm.behaviours.vessels import any_open_option, count_to_share
+from fishdown.abm.crews import own_prospect
+from fishdown.abm.traits import COST, POWER
+from fishdown.abm.voyages import (
+    FLEET_DISTANCE,
+    FUEL,
+    GROSS,
+    OUTLAY,
+    OWNED,
+    RUNNING,
+    SPEED,
+    TRAVEL_COST,
+    VESSEL_EFFORT,
+)
 from fishdown.core.arrays import Array, Index
 from fishdown.core.jit import kernel
 from fishdown.core.random import fold, uniform
@@ -22,6 +37,40 @@ if TYPE_CHECKING:
 
 _MAX_ROUNDS = 100_000
 TOO_HASTY = 2
+
+
+@kernel
+def bound_gains(
+    widest: Array,
+    traits: Array,
+    number: Index,
+    offers: Array,
+    boats: Array,
+    open: Array,
+    farthest: float,
+    patches: int,
+) -> None:
+    """Write a gain that no vessel of a run can see between two open options.
+
+    At best a vessel only fishes, at its port. At worst it only steams, to the farthest patch.
+    """
+    for r in range(len(widest)):
+        power, cheap, dear = 0.0, math.inf, 0.0
+        for trait in traits[r, : number[r]]:
+            power = max(power, trait[POWER])
+            cheap, dear = min(cheap, trait[COST]), max(dear, trait[COST])
+        low, high = math.inf, -math.inf
+        for m in range(len(open) if number[r] else 0):
+            for l in range(r * patches, (r + 1) * patches):
+                if open[m, l] > 0.0:
+                    offer, boat = offers[m * len(boats) + l], boats[l]
+                    fuel = boat[FUEL] * boat[SPEED] / boat[VESSEL_EFFORT] if boat[FUEL] else 0.0
+                    travel = offer[OWNED] * (fuel + boat[TRAVEL_COST] * farthest)
+                    base = offer[OWNED] * boat[TRAVEL_COST] * offer[FLEET_DISTANCE] - offer[OUTLAY]
+                    gross = power * offer[GROSS]
+                    high = max(high, base + max(gross, 0.0) - offer[RUNNING] * (cheap - 1.0))
+                    low = min(low, base + min(gross, 0.0) - offer[RUNNING] * (dear - 1.0) - travel)
+        widest[r] = max(high - low, 0.0)
 
 
 @kernel
@@ -44,9 +93,20 @@ def imitate(
     moves: Index,
     chance: Array,
     stalled: Index,
+    differ: int,
+    widest: Array,
+    traits: Array,
+    offers: Array,
+    boats: Array,
+    routes: Array,
+    sticky: int,
+    switching_cost: Array,
+    switching_wait: Array,
+    free_at: Array,
+    now: Array,
 ) -> None:
     """Let all vessels revise at once, in as many rounds as keep every probability below 1."""
-    pays, held = payoff.reshape(-1), count.reshape(-1)
+    pays, held, lanes = payoff.reshape(-1), count.reshape(-1), payoff.shape[1]
     for r in range(len(option)):
         if adapting[0] == 0.0 or stalled[r] or ladder[r, -1] == 0.0:
             continue
@@ -57,7 +117,7 @@ def imitate(
             for z in range(patches):
                 if allowed[z] > 0.0:
                     low, high = min(low, offered[z]), max(high, offered[z])
-        most = dt * (exploration[first] + pace[first] * (high - low))
+        most = dt * (exploration[first] + pace[first] * (widest[r] if differ else high - low))
         if not most <= _MAX_ROUNDS:
             stalled[r] = TOO_HASTY
             continue
@@ -79,7 +139,19 @@ def imitate(
                 else:
                     peer = option[r, int(draw * n)]
                     gain = pays[peer] - pays[own]
+                    if differ:
+                        gain = own_prospect(offers, boats, routes, traits[r, v], peer)[0]
+                        gain -= own_prospect(offers, boats, routes, traits[r, v], own)[0]
+                    if sticky and peer // lanes != own // lanes:
+                        gain -= switching_cost[first]
                     moves[1, i] = peer if chance[v] - explores < copies * gain else own
+            for i in range(moved if sticky else 0):
+                v = moves[0, i]
+                if moves[1, i] // lanes != option[r, v] // lanes:
+                    if is_held(free_at[r, v], now[0], dt):
+                        moves[1, i] = option[r, v]
+                    else:
+                        free_at[r, v] = now[0] + switching_wait[first]
             for i in range(moved):
                 held[option[r, moves[0, i]]] -= 1.0
                 held[moves[1, i]] += 1.0
@@ -87,12 +159,16 @@ def imitate(
     count_to_share(count, share, number)
 
 
-class Imitation(Replicator):
-    """A fleet of `vessels` equal vessels, each with one option and an equal part of the effort."""
+class Imitation(Replicator, Switching):
+    """A fleet of `vessels` vessels, each with one option and an equal part of the effort."""
 
     name: ClassVar[str] = "imitation"
     single_vessels: ClassVar[bool] = True
     smooth: ClassVar[bool] = False
+    mean_field_note: ClassVar[str] = (
+        "its vessels are replaced by the replicator equation, which is the mean of many vessels "
+        "that are alike and change métier freely"
+    )
 
     def wire(self, block: "Block", fleet: "Fleet") -> None:
         """Revise before each step. The mean field is the replicator equation."""
@@ -106,4 +182,20 @@ class Imitation(Replicator):
             "vessels would have to revise their choice over 100,000 times in one step; lower "
             "their speed or shorten time.step"
         )
-        block.add("choose", imitate, own, chance=np.zeros(own["option"].shape[1]))
+        self.wire_switching(block, fleet, own)
+        differ, widest = bool(fleet.table.traits), np.zeros(block.runs)
+        if differ:
+            farthest = own["routes"][np.isfinite(own["routes"])].max()
+            block.add("choose", bound_gains, own, widest=widest, farthest=farthest)
+        unused = {name: np.zeros((0, 0)) for name in ("offers", "boats", "routes")}
+        block.add(
+            "choose",
+            imitate,
+            unused | {"traits": np.zeros((0, 0, 0))} | own,
+            chance=np.zeros(own["option"].shape[1]),
+            differ=differ,
+            widest=widest,
+            sticky=block.plan.parameters.given(
+                *(f"{fleet.key}.{n}" for n in Switching.parameters())
+            ),
+        )

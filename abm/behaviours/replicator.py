@@ -40,6 +40,21 @@ def pace_by_time(pace: Array, adjustment_time: Array, first_revenue: Array) -> N
 
 
 @kernel
+def set_yardstick(
+    yardstick: Array, cost: Array, area: Array, first_revenue: Array, patches: int
+) -> None:
+    """Write the mean running cost; if that is 0 the revenue at the start; and failing both, 1."""
+    for first in range(0, len(area), patches):
+        spent = room = 0.0
+        for m in range(len(cost)):
+            for l in range(first, first + patches):
+                spent += cost[m, l] * area[l]
+                room += area[l]
+        size = spent / room if spent > 0.0 else first_revenue[first]
+        fill(yardstick[first : first + patches], size if size > 0.0 else 1.0)
+
+
+@kernel
 def share_rates(
     share: Array,
     dshare: Array,
@@ -144,15 +159,7 @@ class Replicator(Behaviour):
         """Join a continuous ecosystem's equations, or adapt before each step of a discrete one."""
         own = shares.wire_adaptive(block, fleet)
         self.wire_pace(block, fleet, own)
-        block.free("share", fleet.metiers)
-        if block.plan.dynamics.continuous:
-            block.mortality_moves = True
-            block.each_stage.add("assess")
-            block.add("adapt", share_rates, own)
-            block.add("settle", shares.renormalise, own)
-        else:
-            block.each_step.add("assess")
-            block.add("choose", share_step, own)
+        wire_selection(block, fleet, own)
 
     def wire_pace(self, block: "Block", fleet: "Fleet", own: dict[str, Any]) -> None:
         """Add `pace`, which is G E, to the fleet's arrays."""
@@ -161,22 +168,47 @@ class Replicator(Behaviour):
             roles = (f"{fleet.key}.speed", *EFFORT_ROLES)
             block.add(block.phase_for(*roles), pace_by_speed, own)
             return
-        revenue = block.remember(f"{fleet.key}.first_revenue", block.lanes())
         block.add(
             block.phase_for(f"{fleet.key}.adjustment_time"),
             pace_by_time,
             own,
-            first_revenue=revenue,
+            first_revenue=_first_revenue(block, fleet),
         )
 
-        def measure() -> None:
-            arrays, pairs = block.arrays, fleet.pairs
-            rows = arrays["pair_component"][pairs]
-            sales = arrays["prices"][pairs] * arrays["q"][pairs] * arrays["x"][rows]
-            sales *= 1.0 - arrays["discarded"][pairs]
-            sales *= arrays["weight"][rows, None] * arrays["share"][arrays["pair_metier"][pairs]]
-            # Cumulative sums add in one order whatever the block's width; NumPy's sums do not.
-            by_run = sales.cumsum(axis=0)[-1].reshape(block.runs, -1).cumsum(axis=1)[:, -1]
-            revenue[:] = np.repeat(by_run, block.plan.sea.patches)
 
-        block.phases["ready"].append(callback(measure))
+def wire_selection(block: "Block", fleet: "Fleet", own: dict[str, Any]) -> None:
+    """Add the replicator equation, at the fleet's `pace` and `exploration`."""
+    block.free("share", fleet.metiers)
+    if block.plan.dynamics.continuous:
+        block.mortality_moves = True
+        block.each_stage.add("assess")
+        block.add("adapt", share_rates, own)
+        block.add("settle", shares.renormalise, own)
+    else:
+        block.each_step.add("assess")
+        block.add("choose", share_step, own)
+
+
+def wire_yardstick(block: "Block", fleet: "Fleet", phase: str) -> None:
+    """Add `yardstick`, the money per unit of effort against which a fleet measures a gain."""
+    own = block.of_fleet(fleet)
+    own["yardstick"] = block.lanes()
+    block.add(phase, set_yardstick, own, first_revenue=_first_revenue(block, fleet))
+
+
+def _first_revenue(block: "Block", fleet: "Fleet") -> Array:
+    """Return lanes that will hold the fleet's revenue per unit of effort at the start."""
+    revenue = block.remember(f"{fleet.key}.first_revenue", block.lanes())
+
+    def measure() -> None:
+        arrays, pairs = block.arrays, fleet.pairs
+        rows = arrays["pair_component"][pairs]
+        sales = arrays["prices"][pairs] * arrays["q"][pairs] * arrays["x"][rows]
+        sales *= 1.0 - arrays["discarded"][pairs]
+        sales *= arrays["weight"][rows, None] * arrays["share"][arrays["pair_metier"][pairs]]
+        # Cumulative sums add in one order whatever the block's width; NumPy's sums do not.
+        by_run = sales.cumsum(axis=0)[-1].reshape(block.runs, -1).cumsum(axis=1)[:, -1]
+        revenue[:] = np.repeat(by_run, block.plan.sea.patches)
+
+    block.phases["ready"].append(callback(measure))
+    return revenue

@@ -46,6 +46,17 @@ def count_to_share(count: Array, share: Array, number: Index) -> None:
 
 
 @kernel
+def recount(option: Index, number: Index, count: Array, share: Array) -> None:
+    """Count the vessels in each option, and write the shares."""
+    held = count.reshape(-1)
+    fill(held, 0.0)
+    for r in range(len(option)):
+        for v in range(number[r]):
+            held[option[r, v]] += 1.0
+    count_to_share(count, share, number)
+
+
+@kernel
 def build_ladder(ladder: Array, weights: Array, patches: int) -> None:
     """Write each run's cumulative weights over its options."""
     for r in range(len(ladder)):
@@ -113,8 +124,11 @@ def leave_closed(
     count_to_share(count, share, number)
 
 
-def wire(block: "Block", fleet: "Fleet") -> dict[str, Any]:
-    """Add a fleet's vessels, and return its own view of the block's arrays."""
+def wire(block: "Block", fleet: "Fleet", *, follow_peers: bool = True) -> dict[str, Any]:
+    """Add a fleet's vessels, and return its own view of the block's arrays.
+
+    Without `follow_peers`, the behaviour itself must take vessels off closed options.
+    """
     own = shares.wire_start(block, fleet)
     n = block.plan.fleets.berths[fleet.name]
     own.update(
@@ -130,6 +144,6 @@ def wire(block: "Block", fleet: "Fleet") -> dict[str, Any]:
     block.add("start", build_ladder, own, weights=own["share"])
     block.add("start", place, own)
     block.add("displace" if block.closures else "start", build_ladder, own, weights=own["even"])
-    if block.closures:
+    if block.closures and follow_peers:
         block.add("displace", leave_closed, own)
     return own
