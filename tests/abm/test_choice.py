@@ -40,7 +40,7 @@ def shares(own, group=slice(None)):
 
 
 def test_logit_beliefs_lag_and_freeze_in_a_closure():
-    closure = {"kind": "closure", "patches": [2], "start": 1, "until": 3}
+    closure = {"kind": "closure", "patches": [2], "from": 1, "until": 3}
     more = {"changes": {"prices.stock@1": 4.0}, "policy.rest": closure}
     block, own = started(still([100, 120, 140], more, behaviour="logit", half_life=1.0), 3)
     assert_allclose(own["share"][0], [*softmax(2 * 1.75 * np.array([1, 1.2])), 0])
@@ -111,8 +111,8 @@ def test_imitators_judge_a_peers_option_by_their_own_prospect():
     for port in range(2):
         near = shares(own, slice(port, None, 2))[port]
         assert near == pytest.approx(0.5 + 0.25 * 0.1 * 2, abs=0.003)
-    _, own = started(scenario.with_values({"fleets.coastal.speed": 2e9}), 2)  # a gain x G E of 4
-    assert shares(own, slice(0, None, 2))[0] == pytest.approx(1 - 0.5 * 0.5**4, abs=0.003)
+    _, own = started(scenario.with_values({"fleets.coastal.speed": 1.9e9}), 2)  # 4 rounds of 0.95
+    assert shares(own, slice(0, None, 2))[0] == pytest.approx(1 - 0.5 * 0.525**4, abs=0.003)
 
 
 def test_the_best_home_passes_one_friend_a_step():
@@ -149,7 +149,7 @@ def test_trials_are_even_over_the_open_patches_in_range(sea, home, near):
 
 @pytest.mark.parametrize("sea", [{"kind": "line", "patches": 6}, nx.path_graph(6)])
 def test_a_closed_home_moves_to_the_nearest_open_patch(sea):
-    closure = {"kind": "closure", "patches": [1, 2, 3, 4], "start": 1}
+    closure = {"kind": "closure", "patches": [1, 2, 3, 4], "from": 1}
     fleet = {"friends": 0, "trial_probability": 0.0}
     block, own = started(stock(5, {"seascape": sea, "policy.z": closure}, **fleet, **EXPLORE), 1)
     before = own["home"].copy()
@@ -195,7 +195,7 @@ def test_bad_friends(friends, message):
 def test_a_run_does_not_depend_on_its_neighbours(fleet):
     more = {
         "seascape": {"kind": "grid", "shape": [5, 5]},
-        "policy.z": {"kind": "closure", "patches": [0, 1, 6], "start": 3},
+        "policy.z": {"kind": "closure", "patches": [0, 1, 6], "from": 3},
     }
     traits = {"cost": {"law": "lognormal", "sd": 0.3}}
     scenario = stock(8, more, metiers=MIXED, traits=traits, switching_wait=2.0, **fleet)
