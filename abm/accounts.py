@@ -36,26 +36,20 @@ MONEY_ROLES = (
 
 
 @kernel
-def set_terms(
+def set_value(
     value: Array,
-    outlay: Array,
     prices: Array,
     discarded: Array,
     kept: Array,
-    cost: Array,
-    other_income: Array,
     crew_share: Array,
     uplift: Array,
     levy: Array,
     landing_cost: Array,
-    travel_cost: Array,
-    distance: Array,
     landing_tax: Array,
-    effort_tax: Array,
     metier_fleet: Index,
     pair_metier: Index,
 ) -> None:
-    """Write what the owners keep from a unit of catch, and pay for a unit of effort."""
+    """Write what the owners keep from a unit of catch."""
     for j in range(len(value)):
         m = pair_metier[j]
         f = metier_fleet[m]
@@ -63,6 +57,21 @@ def set_terms(
             sales = (1.0 - levy[f, l]) * uplift[f, l] * (1.0 - kept[j, l]) * prices[j, l]
             net = (1.0 - crew_share[m, l]) * (sales - landing_tax[j, l]) - landing_cost[f, l]
             value[j, l] = (1.0 - discarded[j, l]) * net
+
+
+@kernel
+def set_outlay(
+    outlay: Array,
+    cost: Array,
+    other_income: Array,
+    crew_share: Array,
+    levy: Array,
+    travel_cost: Array,
+    distance: Array,
+    effort_tax: Array,
+    metier_fleet: Index,
+) -> None:
+    """Write what the owners pay for a unit of effort."""
     for m in range(len(outlay)):
         f = metier_fleet[m]
         for l in range(outlay.shape[1]):
@@ -142,11 +151,54 @@ def land(landed: Array, caught: Array, discarded: Array) -> None:
             landed[j, l] = caught[j, l] * (1.0 - discarded[j, l])
 
 
+@kernel
+def add_up_sales(
+    sales: Array,
+    landed: Array,
+    prices: Array,
+    kept: Array,
+    uplift: Array,
+    other_income: Array,
+    effort: Array,
+    metier_fleet: Index,
+    first_pair: Index,
+) -> None:
+    """Write each option's gross income per unit time."""
+    for m in range(len(sales)):
+        f = metier_fleet[m]
+        for l in range(sales.shape[1]):
+            sales[m, l] = other_income[m, l] * effort[m, l]
+        for j in range(first_pair[m], first_pair[m + 1]):
+            for l in range(sales.shape[1]):
+                sales[m, l] += uplift[f, l] * (1.0 - kept[j, l]) * prices[j, l] * landed[j, l]
+
+
+@kernel
+def add_side_sales(
+    sales: Array, taken: Array, price: Array, uplift: Array, effort: Array, metier_fleet: Index
+) -> None:
+    """Add the sales of a side stock, of which a unit of effort has `taken` so much."""
+    for m in range(len(sales)):
+        for l in range(len(price)):
+            sales[m, l] += uplift[metier_fleet[m], l] * price[l] * taken[m, l] * effort[m, l]
+
+
+def wire_sales(block: "Block", phase: str) -> Array:
+    """Return [métier, lane] of gross income, to be filled in a phase that follows `catch`."""
+    sales = np.zeros_like(block.arrays["effort"])
+    block.add(phase, add_up_sales, sales=sales)
+    for key in [key for key in block.arrays if key.startswith("side_stocks.")]:
+        price = block.role(f"{key}.price")
+        block.add(phase, add_side_sales, sales=sales, taken=block.arrays[key], price=price)
+    return sales
+
+
 def wire(block: "Block") -> None:
     """Add the arrays and ops that give payoffs, catch and earnings."""
     fleets, parameters, arrays = block.plan.fleets, block.plan.parameters, block.arrays
     crowded = parameters.given("fleet.effort_exponent")
-    block.add(block.phase_for(*MONEY_ROLES), set_terms)
+    block.add(block.phase_for(*MONEY_ROLES), set_value)
+    block.add(block.phase_for(*MONEY_ROLES), set_outlay)
     block.add("assess", set_payoff, marginal=index([crowded and f.marginal for f in fleets.all]))
     block.add("catch", settle_accounts)
     arrays["landed"] = arrays["caught"]

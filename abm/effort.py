@@ -101,6 +101,9 @@ def wire(block: "Block") -> None:
     block.add(block.phase_for(*EFFORT_ROLES), size_fleets, own)
     block.add(block.phase_for("fleet.fixed_cost", *EFFORT_ROLES), set_overheads, own)
     block.add("fish", spread_effort)
+    if "size" in block.plan.parameters.moving:  # a licence cap acts after `terms`
+        block.add("displace", size_fleets, own)
+        block.add("displace", set_overheads, own)
     for fleet in fleets:
         if fleet.table.stay_in_port and not block.individual(fleet):
             restrict(block)

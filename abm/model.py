@@ -18,7 +18,7 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.abm.unfished import unfished_biomass
-from fishdown.core.arrays import Array
+from fishdown.core.arrays import Array, Index
 from fishdown.core.errors import ComputationError, InputError, suggest
 from fishdown.core.limits import require_memory
 
@@ -59,7 +59,8 @@ class FisheryModel(mesa.Model):
     ) -> None:
         plan = Plan(Scenario.read(scenario).with_values({**(set or {}), **values}))
         seed = check_seed(next(s for s in (seed, rng, plan.document.seed) if s is not None))
-        objects = plan.sea.patches + plan.vessels
+        single = [fleet for fleet in plan.fleets.all if fleet.behaviour.single_vessels]
+        objects = plan.sea.patches + sum(fleet.vessels or 0 for fleet in single)
         require_memory(
             8 * plan.numbers_per_run + _BYTES_PER_OBJECT * objects, "use fewer patches or vessels"
         )
@@ -131,13 +132,24 @@ class FisheryModel(mesa.Model):
 
     def _build_agents(self) -> None:
         self.fleets = {fleet.name: FleetAgent(self, fleet) for fleet in self.plan.fleets.all}
-        self._crews = []
-        for fleet in self.plan.fleets.all:
-            if fleet.behaviour.single_vessels:
-                options = self._block.memory(f"{fleet.key}.option")[0]
-                agent = self.fleets[fleet.name]
-                vessels = [VesselAgent(self, agent, options, v) for v in range(len(options))]
-                self._crews.append((vessels, options, np.full(len(options), -1)))
+        self._crews: dict[str, tuple[list[VesselAgent], Index]] = {
+            name: ([], np.full(berths, -1)) for name, berths in self.plan.fleets.berths.items()
+        }
+
+    def _show_vessels(self, name: str) -> None:
+        """Keep one agent for each vessel that exists, in the cell where it fishes."""
+        vessels, shown = self._crews[name]
+        options = self._block.memory(f"fleets.{name}.option")[0]
+        number = int(self._block.memory(f"fleets.{name}.number")[0])
+        while len(vessels) > number:
+            vessels.pop().remove()
+        shown[len(vessels) :] = -1
+        for v in range(len(vessels), number):
+            vessels.append(VesselAgent(self, self.fleets[name], options, v))
+        patches = options[:number] % self.plan.sea.patches
+        for v in np.flatnonzero(patches != shown[:number]).tolist():
+            vessels[v].cell = self.cells[patches[v]]
+        shown[:number] = patches
 
     def _complete_row(self) -> None:
         block, timeline = self._block, self.plan.timeline
@@ -155,11 +167,8 @@ class FisheryModel(mesa.Model):
                     setattr(cell, name, value)
             else:
                 getattr(self.grid, name).data[self._places] = values
-        for vessels, options, shown in self._crews:
-            patches = options % self.plan.sea.patches
-            for v in np.flatnonzero(patches != shown).tolist():
-                vessels[v].cell = self.cells[patches[v]]
-            shown[:] = patches
+        for name in self._crews:
+            self._show_vessels(name)
         self.datacollector.collect(self)
 
 

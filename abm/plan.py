@@ -9,6 +9,7 @@ from fishdown.abm.features.base import FEATURES
 from fishdown.abm.fleets import Fleets
 from fishdown.abm.indicators.catalogue import Catalogue
 from fishdown.abm.indicators.community import IndicatorSettings, add_community
+from fishdown.abm.indicators.economy import add_economy
 from fishdown.abm.indicators.ecosystem import add_own_flows
 from fishdown.abm.indicators.fishery import add_fishery
 from fishdown.abm.migration import check_migration
@@ -99,14 +100,18 @@ class Plan:
             if self.economics.terminal and not self.economics.discount:
                 raise InputError("economics.terminal needs economics.discount to be more than 0")
             self._read_nature(document)
-            self._read_people(document)
             self.catalogue = Catalogue()
+            self._read_people(document)
+            of_policy = list(self.catalogue.indicators)
             add_community(self, IndicatorSettings.read(document.indicators, "indicators"))
             add_own_flows(self)
             add_fishery(self)
+            add_economy(self)
+            self.catalogue.put_last(of_policy)
+            # Entry follows the accounts, which other features add to.
             self.features = {
-                name: feature(scenario.document[name], self)
-                for name, feature in FEATURES.items()
+                name: FEATURES[name](scenario.document[name], self)
+                for name in sorted(FEATURES, key=lambda name: name == "entry")
                 if name in scenario.document
             }
             self.constraints = read_constraints(document.constraints, self)

@@ -105,6 +105,11 @@ class Catalogue:
         """Add an indicator. Its unit is written in those of `[units]`, as in `money/time`."""
         self.indicators[name] = Indicator(name, unit, terms, per)
 
+    def put_last(self, names: Iterable[str]) -> None:
+        """Move these indicators to the end of the list."""
+        for name in names:
+            self.indicators[name] = self.indicators.pop(name)
+
     def find(self, name: str, key: str) -> Indicator:
         """Return the indicator that the user names at `key`."""
         if name not in self.indicators:

@@ -1,0 +1,203 @@
+"""Fleets whose size changes: its ceiling, and which single vessels come and go.
+
+N = size x the given vessels stays a real number, and round(N) single vessels share its effort.
+Those that have earned least in the year leave, and an entrant copies a random incumbent.
+"""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishdown.abm import crews
+from fishdown.abm.behaviours.vessels import count_to_share
+from fishdown.abm.crews import EARNED, SKILL, WORKED
+from fishdown.abm.timeline import SLACK
+from fishdown.core.arrays import Array, Index, fill, index
+from fishdown.core.jit import jit, kernel
+from fishdown.core.random import fold, stream, uniform
+from fishdown.core.ranking import rank_lowest
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.fleets import Fleet
+    from fishdown.abm.plan import Plan
+
+UNLIMITED = 1e100
+
+
+@jit
+def new_year(now: Array, step: Index, dt: float, per_year: float) -> bool:
+    """Return whether a year has ended since the last step began."""
+    year = math.floor((now[0] + SLACK * dt) / per_year)
+    return bool(step[0] > 0 and year > math.floor((now[0] - dt + SLACK * dt) / per_year))
+
+
+@kernel
+def lift_ceiling(ceiling: Array, size: Array, most: float, given: int) -> None:
+    """Lift last step's caps. A fleet without entry goes back to its `given` size."""
+    fill(ceiling, most)
+    if given:
+        fill(size, 1.0)
+
+
+@kernel
+def tally_earnings(
+    tally: Array,
+    books: Array,
+    voyage: Array,
+    option: Index,
+    number: Index,
+    charge: Array,
+    quota_cost: Array,
+    caught: Array,
+    power: Array,
+    pairs: Index,
+    dt: float,
+) -> None:
+    """Add the step to each vessel's earnings in the year, with the quota it used at its price."""
+    lanes = power.shape[1]
+    fill(charge, 0.0)
+    for m in range(len(power)):
+        for j in range(pairs[m], pairs[m + 1]):
+            for l in range(lanes):
+                if power[m, l] > 0.0:
+                    charge[m * lanes + l] += quota_cost[j, l] * caught[j, l] / power[m, l]
+    for r in range(len(option)):
+        for v in range(number[r]):
+            quota = books[r, v, WORKED] * voyage[r, v, SKILL] * charge[option[r, v]]
+            tally[r, v] += dt * (books[r, v, EARNED] - quota)
+
+
+@kernel
+def turn_over(
+    transfers: Index,
+    moved: Index,
+    number: Index,
+    size: Array,
+    tally: Array,
+    order: Index,
+    leaving: Index,
+    vessels: int,
+    patches: int,
+    keys: Index,
+    draws: int,
+    step: Index,
+) -> None:
+    """Bring the number of vessels to round(N), and list the (berth, berth it takes after).
+
+    The last vessels move into the berths of those that leave. With no incumbent left, entrants
+    copy the last vessel to have held the first berth.
+    """
+    for r in range(len(number)):
+        old, exact = number[r], size[r * patches] * vessels
+        new = int(min(exact + 0.5, len(order))) if exact >= 0.0 else 0
+        number[r], moved[r] = new, max(new - old, 0)
+        key = fold(fold(keys[r], draws), step[0])
+        for v in range(old, new):
+            transfers[r, v - old, 0], transfers[r, v - old, 1] = v, int(uniform(key, v) * old)
+        if new < old:
+            rank_lowest(tally[r], order, old, old - new)
+            for i in range(old):
+                leaving[order[i]] = i >= new
+            last = old
+            for v in range(new):
+                if leaving[v]:
+                    last -= 1
+                    while leaving[last]:
+                        last -= 1
+                    transfers[r, moved[r], 0], transfers[r, moved[r], 1] = v, last
+                    moved[r] += 1
+
+
+@kernel
+def hand_over(belonging: Any, transfers: Index, moved: Index) -> None:
+    """Copy the [run, vessel, column] rows of the vessels that enter or change berth."""
+    for r in range(len(moved)):
+        for i in range(moved[r]):
+            for c in range(belonging.shape[2]):
+                belonging[r, transfers[r, i, 0], c] = belonging[r, transfers[r, i, 1], c]
+
+
+@kernel
+def recount(
+    count: Array,
+    share: Array,
+    option: Index,
+    number: Index,
+    tally: Array,
+    now: Array,
+    step: Index,
+    dt: float,
+    per_year: float,
+) -> None:
+    """Count the vessels in each option, and at new year clear their earnings."""
+    held = count.reshape(-1)
+    fill(held, 0.0)
+    for r in range(len(option)):
+        for v in range(number[r]):
+            held[option[r, v]] += 1.0
+    count_to_share(count, share, number)
+    if new_year(now, step, dt, per_year):
+        fill(tally.reshape(-1), 0.0)
+
+
+def let_change(plan: "Plan", fleet: "Fleet") -> None:
+    """Declare that a fleet's size changes. Its behaviour, if of single vessels, gains turnover."""
+    plan.parameters.moving.add("size")
+    kind: Any = type(plan.fleets.all[fleet.number].behaviour)
+    if not kind.single_vessels or hasattr(kind, "wire_with_turnover"):
+        return
+
+    class WithTurnover(kind):  # type: ignore[misc]
+        def wire_with_turnover(self, block: "Block", fleet: "Fleet") -> None:
+            kind.wire(self, block, fleet)
+            if not block.mean_field:
+                _wire_turnover(block, fleet)
+
+        wire = wire_with_turnover
+
+    behaviour = WithTurnover.model_construct(
+        fleet.behaviour.model_fields_set, **dict(fleet.behaviour)
+    )
+    plan.fleets.all[fleet.number] = replace(fleet, behaviour=behaviour)
+
+
+def wire_ceiling(
+    block: "Block", fleet: "Fleet", most: float = UNLIMITED, *, entry: bool = False
+) -> dict[str, Any]:
+    """Add `ceiling`, the greatest size allowed in the step, to a fleet's arrays. Caps lower it."""
+    own = block.of_fleet(fleet)
+    if "ceiling" not in own:
+        own.update(ceiling=block.lanes() + most, entry=entry)
+        block.add("policy", lift_ceiling, own, most=most, given=not entry)
+    return own
+
+
+def _wire_turnover(block: "Block", fleet: "Fleet") -> None:
+    own = crews.wire_books(block, fleet)
+    runs, berths = own["option"].shape
+    block.each_step.update(("catch", "books"))
+    tally = block.remember(f"{fleet.key}.tally", np.zeros((runs, berths)))
+    scope = own | {
+        "tally": tally,
+        "transfers": np.zeros((runs, berths, 2), dtype=np.int64),
+        "moved": index([0] * runs),
+        "per_year": block.plan.timeline.per_year,
+    }
+    block.add("learn", tally_earnings, scope, charge=np.zeros(own["share"].size))
+    order, leaving = np.zeros((2, berths), dtype=np.int64)
+    block.add(
+        "policy",
+        turn_over,
+        scope,
+        order=order,
+        leaving=leaving,
+        vessels=fleet.vessels,
+        draws=stream(f"entry.{fleet.name}"),
+    )
+    for belonging in (*own["belongings"], tally):
+        if belonging.size:
+            block.add("policy", hand_over, scope, belonging=belonging.reshape(runs, berths, -1))
+    block.add("policy", recount, scope)
