@@ -1,0 +1,182 @@
+"""`sweep`: run a scenario over a grid or a sample of values."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fishdown.abm.engine import check_seed
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis.ranges import grid, latin_hypercube, read_ranges
+from fishdown.analysis.sweep import Sweep
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.errors import InputError
+from fishdown.core.journal import Journal
+from fishdown.views.page import Summary
+from fishdown.views.sweep_summary import sweep_summary
+from fishdown.views.terminal import progress_bar, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishdown.views.style import Chart
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Any],
+    *,
+    samples: int | None = None,
+    outputs: Sequence[str] = (),
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "SweepResult":
+    """Run a scenario at each point of a grid or a Latin hypercube, on the same random draws.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        vary: The range of each dotted key: `(low, high)`, `(low, high, count)`, a list or array
+            of values, or text as on the command line.
+        samples: Take a Latin hypercube of this many points, and not a grid.
+        outputs: The indicators (at the end) and metrics to keep and draw; by default all are kept.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed, of the runs and of the sample; the scenario's own by default.
+        replicates: How many runs to make at each point; the scenario's own number by default.
+        out: A folder to save the result in. With it, the same call resumes after an interruption.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        progress: Show a progress bar.
+    """
+    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    beside = None if out is None else Path(out).resolve().parent
+    result = run_sweep(prepared, vary, samples, outputs, beside, threads, scheduler, progress)
+    return result._kept(out, overwrite)
+
+
+def run_sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Any],
+    samples: int | None,
+    outputs: Sequence[str],
+    journal_folder: Path | None,
+    threads: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> "SweepResult":
+    """Run a sweep, with a journal if given a folder for it. Saving the result discards that."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("a sweep needs a key to vary, as in --vary ecosystem.K=1:2:5")
+    ranges = read_ranges(scenario, vary)
+    if samples is None:
+        points = grid(ranges)
+    else:
+        points = latin_hypercube(ranges, samples, check_seed(scenario.document.get("seed", 0)))
+    job = Sweep(scenario, points, [outputs] if isinstance(outputs, str) else list(outputs))
+    journal = None if journal_folder is None else Journal(journal_folder, "sweep", job.identity)
+    if journal:
+        job.resume(journal)
+    resumed = job.done
+    if resumed and progress:
+        say(f"Resuming: {resumed:,} of {job.total:,} rows are already done.", error=True)
+    try:
+        with progress_bar("Sweeping", progress) as advance:
+            job.run(threads, scheduler, advance)
+    finally:
+        if journal and progress and 0 < job.done < job.total:
+            say(
+                f"Stopped with {job.done:,} of {job.total:,} rows kept in {journal.path}. "
+                "The same command resumes.",
+                error=True,
+            )
+    result = SweepResult(scenario, job.table(), list(points), job.drawn, samples, resumed)
+    result._journal = journal
+    return result
+
+
+class SweepResult(Result):
+    """A sweep.
+
+    Attributes:
+        rows: One row for each point: the varied keys, each indicator at the end, each metric,
+            95% intervals as `low.NAME` and `high.NAME`, and `failure`, the reason if it blew up.
+        varied: The varied keys.
+        outputs: The columns that are drawn.
+        samples: The size of the Latin hypercube, or `None` for a grid.
+        resumed: How many rows came from an interrupted sweep.
+    """
+
+    command: ClassVar[str] = "sweep"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        rows: "pd.DataFrame",
+        varied: list[str],
+        outputs: list[str],
+        samples: int | None,
+        resumed: int,
+    ) -> None:
+        super().__init__(scenario)
+        self.rows, self.varied, self.outputs = rows, varied, outputs
+        self.samples, self.resumed = samples, resumed
+        self._journal: Journal | None = None
+
+    @cached_property
+    def _plan(self) -> Plan:
+        """The plan of the first point, as the scenario alone may lack a varied key."""
+        first = storage.plain(self.rows[self.varied].head(1).to_dict("records")[0])
+        try:
+            return Plan(self.scenario)
+        except InputError:
+            return Plan(self.scenario.with_values(first))
+
+    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
+        saved = super()._publish(folder, overwrite, report)
+        if self._journal:
+            self._journal.discard()
+        return saved
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "varied": self.varied,
+            "outputs": self.outputs,
+            "samples": self.samples,
+            "resumed": self.resumed,
+            "rows": self.rows.to_dict("records"),
+        }
+
+    def _summary(self) -> Summary:
+        sampled = self.samples is not None
+        return sweep_summary(
+            self._plan, self.rows, self.varied, self.outputs, sampled, self.resumed
+        )
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.sweep_charts import sweep_charts
+
+        sampled = self.samples is not None
+        return sweep_charts(self._plan, self.rows, self.varied, self.outputs, sampled)
+
+    def _write(self, folder: Path) -> None:
+        rows = self.rows
+        text = {c: rows[c].fillna("").map(str) for c in rows if rows[c].dtype.kind == "O"}
+        storage.write_table(rows.assign(**text), folder, "rows")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        import pandas as pd
+
+        # The JSON, unlike the table, keeps the types of the varied values.
+        rows, varied = pd.DataFrame(record["rows"]), record["varied"]
+        empty = [c for c in rows if c not in (*varied, "failure") and rows[c].dtype != float]
+        rows = rows.astype(dict.fromkeys(empty, float))
+        return cls(scenario, rows, varied, record["outputs"], record["samples"], record["resumed"])

@@ -1,0 +1,123 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+
+import fishdown
+from tests.helpers import CONTINUOUS, stock
+
+EFFORT = "fleets.coastal.effort"
+NOISY = stock(more={"noise.growth": {"on": "ecosystem.r", "sd": 0.3}})
+
+
+def test_a_grid_traces_the_schaefer_yield_curve(cli):
+    status, out, _ = cli(
+        *["sweep", "schaefer", "--vary", f"{EFFORT}=0:60:4", "--vary", "ecosystem.K=500,1000"],
+        *[
+            "--set",
+            "ecosystem.continuous=true",
+            "--set",
+            "time.step=1",
+            "--set",
+            "time.end=200",
+            "--out",
+            "a",
+            "--json",
+        ],
+    )
+    rows = json.loads(out)["rows"]
+    assert (status, len(rows)) == (0, 8)
+    for row in rows:
+        mortality = 0.005 * row[EFFORT]
+        expected = mortality * row["ecosystem.K"] * (1 - mortality / 0.5)
+        assert row["catch"] == row["final.catch"] == pytest.approx(expected, rel=1e-5)
+    assert fishdown.load("a").to_dict()["rows"] == rows
+
+
+@pytest.mark.parametrize(
+    ("scenario", "vary"),
+    [
+        (
+            stock(more={"time.step": 1}),
+            {"ecosystem.continuous": "true,false", "ecosystem.r": [0.2, 0.6]},
+        ),
+        ("marine-reserve", {"seascape.diffusion": [0, 0.2], "seascape.patches": "2:3"}),
+        (NOISY, {"seed": [1, 2], "replicates": [2, 3]}),
+    ],
+)
+def test_each_row_is_the_run_with_those_values(scenario, vary):
+    for row in fishdown.sweep(scenario, vary).rows.to_dict("records"):
+        run = fishdown.run(scenario, set={key: row[key] for key in vary})
+        own = {name: row[name] for name in run.metrics}
+        assert own == pytest.approx(run.metrics, rel=0, abs=0, nan_ok=True)
+
+
+def test_a_sample_keeps_the_chosen_outputs_with_their_intervals(tmp_path):
+    options = {"samples": 5, "outputs": ["viability", "catch"], "replicates": 20}
+    result = fishdown.sweep(NOISY, {"economics.discount": (0, 0.1)}, out=tmp_path / "a", **options)
+    rows = result.rows
+    assert list(rows)[1:5] == ["viability", "low.viability", "high.viability", "catch"]
+    assert rows.shape == (5, 8)
+    wilson = binomtest(round(20 * rows["viability"][0]), 20).proportion_ci(method="wilson")
+    assert [rows["low.viability"][0], rows["high.viability"][0]] == pytest.approx(list(wilson))
+    pd.testing.assert_frame_equal(fishdown.load(tmp_path / "a").rows, rows)
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]
+
+
+def test_a_run_that_blows_up_is_a_row_with_its_reason(tmp_path):
+    runaway = stock(200, CONTINUOUS)
+    result = fishdown.sweep(runaway, {"ecosystem.r": [0.5, 1e300]}, out=tmp_path / "a")
+    sound, failed = result.to_dict()["rows"]
+    assert (sound["failure"], sound["biomass"]) == (None, pytest.approx(500, rel=1e-5))
+    assert failed["biomass"] is None
+    assert "time" in failed["failure"]
+    assert "1 row failed" in str(fishdown.load(tmp_path / "a"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "needs a key"),
+        ("--vary ecosystem.KK=1:2", "KK"),
+        ("--vary ecosystem.K=1,-1", "ecosystem.K"),
+        ("--vary ecosystem.K=1:2:1000 --vary ecosystem.r=1:2:1000", "limit is 100,000"),
+        ("--vary ecosystem.K=1:2 --samples 0", "samples is 0"),
+        ("--vary ecosystem.K=1:2 --output npw", "Did you mean npv"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(cli, tmp_path, arguments, words):
+    status, _, error = cli("sweep", "schaefer", *arguments.split())
+    assert status == 2
+    assert words in error
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+def test_a_stopped_sweep_resumes_and_loses_nothing(cli, tmp_path, stop):
+    command = ["sweep", "schaefer", "--vary", f"{EFFORT}=0:90:400", "--output", "mean.catch"]
+    command += ["--set", "time.end=20000", "--replicates", "4", "--no-report", "--json"]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "fishdown", *command, "--out", "a"],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while process.poll() is None and not any(p.stat().st_size for p in tmp_path.iterdir()):
+        time.sleep(0.002)
+    process.send_signal(getattr(signal, stop))
+    assert b"Traceback" not in process.communicate()[1]
+    (journal,) = tmp_path.iterdir()
+    kept = journal.read_text().count("null]")
+    assert 0 < kept < 400
+
+    other = json.loads(cli(*command, "--seed", "1", "--out", "other")[1])
+    assert other["resumed"] == 0
+    _, out, error = cli(*command, "--out", "a")
+    assert f"Resuming: {kept} of 400" in error
+    assert json.loads(out)["rows"] == other["rows"]  # the stock has no noise
+    assert not journal.exists()
