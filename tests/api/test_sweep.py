@@ -12,7 +12,7 @@ import fishdown
 from tests.helpers import CONTINUOUS, stock
 
 EFFORT = "fleets.coastal.effort"
-NOISY = stock(more={"noise.growth": {"on": "ecosystem.r", "sd": 0.3}})
+NOISY = stock(more={"noise.growth": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.3}})
 
 
 def test_a_grid_traces_the_schaefer_yield_curve(cli):
