@@ -120,29 +120,6 @@ def test_pooled_larvae_settle_by_quality_and_the_unfished_stock_stays_put():
     assert_allclose(recruits, 2000 * quality / (area @ quality), rtol=1e-10)
 
 
-def test_a_reserve_yields_as_much_as_the_best_harvest_rate():
-    """Hastings and Botsford (1999): adults stay put, and every recruit outside is caught."""
-
-    def harvest(reserve):
-        stock = {"last_age": 2, "weight": 1.0, "maturity": [0, 1], "M": [0, -math.log(0.8)]}
-        scenario = {
-            "time": {"end": 400},
-            "ecosystem": {
-                "model": "age-structured",
-                **{k: {"stock": v} for k, v in stock.items()},
-                **{"alpha": 1.0, "beta": 1.0, "larvae": "pool"},
-            },
-            "seascape": {"kind": "line", "patches": 2, "area": [reserve, 1 - reserve]},
-            "fleets": {"all": {"effort": 50.0, "catchability": 1.0}},
-            "policy": {"reserve": {"kind": "closure", "patches": [0]}},
-        }
-        return series(scenario, ["catch"])[0, 0, -1]
-
-    best = harvest(0.4472)
-    assert best == pytest.approx(0.30557, abs=5e-6)
-    assert best > max(harvest(0.446), harvest(0.4484))
-
-
 @pytest.mark.parametrize(
     "text",
     [

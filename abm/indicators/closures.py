@@ -1,0 +1,64 @@
+"""Indicators of what lies inside and outside the patches that any closure names."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishdown.abm.indicators.catalogue import Field, Measure, Terms, sum_products
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.jit import kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
+
+
+@kernel
+def find_side(side: Array, values: Array, masks: Index, inside: int) -> None:
+    """Write 1 in the lanes that are inside some closure, or else in those outside them all."""
+    for l in range(side.shape[1]):
+        named = 0
+        for row in masks:
+            named = 1 if values[row, l] > 0.5 else named
+        side[0, l] = named == inside
+
+
+def add_closures(plan: "Plan", names: list[str], poached: bool) -> None:
+    """Add biomass inside and outside these closures, the effort inside, and any poaching."""
+    catalogue, components = plan.catalogue, plan.dynamics.components
+    masks = index([plan.parameters.roles[f"policy.{name}.closed"][0].start for name in names])
+    metiers = range(len(plan.fleets.metier_fleet))
+
+    def wire(source: str, phase: str, inside: bool, block: "Block", out: Array) -> None:
+        side, area = block.lanes(1), block.arrays["area"].reshape(1, -1)
+        rows = np.zeros((len(out), 3 if source == "x" else 2), dtype=np.int64)  # x is a density
+        rows[:, 0] = range(len(out))
+        block.add(phase, find_side, side=side, masks=masks, inside=int(inside))
+        block.add(phase, sum_products, a=block.arrays[source], b=side, c=area, rows=rows, out=out)
+
+    def biomass(stocks: Measure, rows: list[int]) -> Terms:
+        return stocks.terms(rows, [components[row].weight for row in rows])
+
+    def add(name: str, unit: str, terms: Terms) -> None:
+        if name in catalogue.indicators:
+            plan.notes.append(f"{name} is that of the species or fleet so named, not of closures")
+        else:
+            catalogue.add(name, unit, terms)
+
+    fish = [row for rows in plan.dynamics.rows("fish").values() for row in rows]
+    for side in ("inside", "outside"):
+        fill = partial(wire, "x", "stocks", side == "inside")
+        stocks = catalogue.measure(len(components), "stocks", fill)
+        add(f"biomass.{side}", "biomass", biomass(stocks, fish))
+        for species, rows in plan.dynamics.rows("fish", "resource").items():
+            add(f"biomass.{side}.{species}", "biomass", biomass(stocks, list(rows)))
+    effort = catalogue.measure(len(metiers), "flows", partial(wire, "effort", "flows", True))
+    add("effort.inside", "effort/time", effort.terms(metiers))
+    if poached:
+        illegal = catalogue.total("flows", {"effort": metiers, "poached": metiers})
+        add("poaching", "effort/time", illegal.terms(metiers))
+        same = [(m, m, 1.0) for m in metiers]
+        catalogue.fields.append(
+            Field("poached", "metier", plan.fleets.metier_keys, "", "poached", same)
+        )

@@ -1,0 +1,88 @@
+"""Effort that a closure removes: what it finds in the closed options stays in port.
+
+Shares still sum to 1 over the open options, so the removal is a cut in their `activity`.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishdown.abm.behaviours import shares
+from fishdown.core.arrays import Array
+from fishdown.core.jit import kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.fleets import Fleet
+
+
+@kernel
+def withdraw(withdrawn: Array, working: Array, barred: Array, share: Array, patches: int) -> None:
+    """Lay up the effort of options as they close, and release it as they reopen.
+
+    `withdrawn` is a share of the fleet's whole effort, or -1 in an option that is not barred.
+    """
+    for r in range(len(working)):
+        own = range(r * patches, (r + 1) * patches)
+        before = after = 1.0
+        for m in range(len(share)):
+            for l in own:
+                before -= max(withdrawn[m, l], 0.0)
+        for m in range(len(share)):
+            for l in own:
+                if barred[m, l] == 0.0:
+                    withdrawn[m, l] = -1.0
+                    continue
+                if withdrawn[m, l] < 0.0:
+                    withdrawn[m, l] = share[m, l] * max(before, 0.0)
+                after -= withdrawn[m, l]
+        working[r] = max(after, 0.0)
+
+
+@kernel
+def idle_fleet(activity: Array, working: Array, patches: int) -> None:
+    """Leave at sea the share of each run's fleet that is still working."""
+    for m in range(len(activity)):
+        for l in range(activity.shape[1]):
+            activity[m, l] *= working[l // patches]
+
+
+@kernel
+def idle_metiers(
+    activity: Array, usual: Array, share: Array, barred: Array, patches: int, left: Array
+) -> None:
+    """Take from each métier of a fixed fleet what it would have put in the barred options.
+
+    What is left of a métier with nowhere to go is displaced to the others, as their shares are.
+    """
+    for first in range(0, share.shape[1], patches):
+        own = range(first, first + patches)
+        homeless = 0.0
+        for m in range(len(share)):
+            left[m, 0] = left[m, 1] = 0.0
+            for l in own:
+                left[m, 0] += usual[m, l] * (1.0 - barred[m, l])
+                left[m, 1] += share[m, l]
+            homeless += left[m, 0] if left[m, 1] == 0.0 else 0.0
+        for m in range(len(share)):
+            if left[m, 1] > 0.0:
+                for l in own:
+                    activity[m, l] *= min(left[m, 0] / left[m, 1] + homeless, 1.0)
+
+
+def wire(block: "Block", fleet: "Fleet") -> None:
+    """Add the ops that keep a fleet's removed effort in port. They read the array `barred`."""
+    barred = block.arrays["barred"][fleet.metiers]
+    if fleet.behaviour.adapts:
+        own = block.of_fleet(fleet) | {
+            "barred": barred,
+            "withdrawn": block.remember(f"{fleet.key}.withdrawn", np.full_like(barred, -1.0)),
+            "working": np.ones(block.runs),
+        }
+        block.add("displace", withdraw, own)  # before the behaviour moves any share
+        block.add("activity", idle_fleet, own)
+    else:
+        own, usual = shares.wire_start(block, fleet), np.zeros_like(barred)
+        block.add("displace", shares.allot, own, share=usual, open=np.ones_like(barred))
+        left = np.zeros((len(barred), 2))
+        block.add("activity", idle_metiers, own, usual=usual, barred=barred, left=left)
