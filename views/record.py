@@ -41,6 +41,11 @@ class Record:
         """Return an indicator as [replicate, time]."""
         return self.series[indicator].to_numpy().reshape(-1, len(self.times))
 
+    def family(self, prefix: str) -> dict[str, str]:
+        """Return the indicators named `PREFIX.PART`, by part."""
+        lead = f"{prefix}."
+        return {name.removeprefix(lead): name for name in self.series if name.startswith(lead)}
+
     def heading(self, title: str, indicator: str) -> str:
         """Return a title with an indicator's unit."""
         return with_unit(
@@ -92,9 +97,17 @@ class Record:
         return self.fields["biomass"].sel(species=self.groups[group]).to_numpy().sum(axis=1)
 
     @cached_property
+    def forbidden(self) -> Any:
+        """[time, métier, patch]: whether a closure holds, be it obeyed or not."""
+        allowed = self.fields["open"].to_numpy()
+        if "poached" in self.fields:
+            allowed = allowed - self.fields["poached"].to_numpy()
+        return allowed < 0.5
+
+    @cached_property
     def closed(self) -> Any:
         """[time, patch]: whether any métier is shut out."""
-        return (self.fields["open"].to_numpy() < 0.5).any(axis=1)
+        return self.forbidden.any(axis=1)
 
     @cached_property
     def _ranks(self) -> tuple[str, dict[str, float]]:

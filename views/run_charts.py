@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from fishdown.abm.fleets import Fleet
 from fishdown.core.arrays import Array
+from fishdown.views import management
 from fishdown.views.maps import MapRow, history_figure, map_figure
 from fishdown.views.record import Record
 from fishdown.views.style import (
@@ -50,6 +51,16 @@ def run_charts(record: Record) -> dict[str, Chart]:
         charts["maps"] = Chart(
             "Stocks, effort and marginal profitability", caption, partial(_maps, record)
         )
+    if management.any_bound(record):
+        charts["binding"] = Chart(
+            "Which limits bound, and when",
+            "Shading is the share of the time, over all replicates, for which a limit held "
+            "the fishing back.",
+            partial(management.binding_figure, record),
+        )
+    if families := management.managed(record):
+        series: list[Panel] = [partial(management.draw_managed, record, f) for f in families]
+        charts["management"] = _chart(record, "Management", bands.strip(), series)
     mixed = [fleet for fleet in plan.fleets.all if len(fleet.metier_names) > 1][:_MOST_FLEETS]
     mix: list[Panel] = [partial(_shares, record, fleet) for fleet in mixed]
     if len(record.species) > 1 and plan.fleets.all:
@@ -252,10 +263,9 @@ def _maps(record: Record) -> Figure:
     payoffs = []
     for fleet in plan.fleets.all[:_MOST_FLEETS]:
         label = plan.labels[fleet.name]
-        shut = (fields["open"].to_numpy()[at, fleet.metiers] < 0.5).any(axis=1)
-        effort = (
-            fields["share"].to_numpy()[at, fleet.metiers].sum(axis=1) * sea.area.sum() / sea.area
-        )
+        shut = record.forbidden[at, fleet.metiers].any(axis=1)
+        used = fields["share"].to_numpy() * (fields["open"].to_numpy() > 0)
+        effort = used[at, fleet.metiers].sum(axis=1) * sea.area.sum() / sea.area
         rows.append(MapRow(f"Effort: {label}", effort, "Oranges", shut))
         best = fields["payoff"].to_numpy()[at, fleet.metiers].max(axis=1)
         title = with_unit(f"Profitability: {label}", plan.units.spell("money/effort"))

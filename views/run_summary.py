@@ -7,6 +7,7 @@ import numpy as np
 
 from fishdown.abm.constraints import viability_parts
 from fishdown.abm.metrics import mean
+from fishdown.views.management import binding_listing, port_listing
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.record import Record
 from fishdown.views.words import chance, counted, number, span, with_unit
@@ -21,7 +22,7 @@ def run_summary(
     """Return the summary of a run, for the terminal and the report."""
     plan, document = record.plan, record.plan.document
     runs = len(record.scores)
-    listings = [_course(record)]
+    listings = [_course(record), *binding_listing(record), *port_listing(record)]
     if plan.constraints:
         listings.insert(0, _viability(record, metrics, intervals))
     within = span(intervals["npv"])

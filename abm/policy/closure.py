@@ -273,7 +273,10 @@ def _wire_all(block: "Block") -> None:
         if closure.effort == "removed"
         for m in closure.covered(plan, f"policy.{name}")
     }
-    for name, used in (("poached", any(c.poachers for c in closures.values())), ("barred", removed)):
+    for name, used in (
+        ("poached", any(c.poachers for c in closures.values())),
+        ("barred", removed),
+    ):
         if used:
             block.arrays[name] = np.zeros_like(block.arrays["open"])
             block.add("policy", unmark, marks=block.arrays[name])
