@@ -58,7 +58,7 @@ def find_shut(
     if not in_force(now, frozen, dt, start, until) or (time / year - window[0]) % 1.0 > window[1]:
         fill(shut, 0.0)
         return
-    group = groups[int(math.floor((time - first_turn) / turn)) % len(groups)]
+    group = groups[math.floor((time - first_turn) / turn) % len(groups)]
     for first in range(0, len(shut), len(group)):
         for z in range(len(group)):
             shut[first + z] = group[z] if closed[first + z] > 0.5 else 0.0

@@ -82,7 +82,7 @@ def test_a_season_closes_its_months_in_any_calendar(first, last, per_year, year)
 @pytest.mark.parametrize("behaviour", BEHAVIOURS)
 def test_groups_close_in_turn(behaviour):
     keys = {"rotation": [[0], [1, 2], [3]], "period": 0.5, "from": 1.0, "until": 3.0}
-    effort = efforts(closed(fleet={"behaviour": behaviour}, **keys))[:, 0]
+    effort = efforts(closed(fleet={"behaviour": behaviour, "speed": 0.1}, **keys))[:, 0]
     for step, group in zip(range(4, 12), np.repeat([0, 1, 2, 0], 2), strict=True):
         assert not effort[step, keys["rotation"][group]].any()
     assert_allclose(effort.sum(axis=1), 50)
@@ -94,7 +94,7 @@ def test_groups_close_in_turn(behaviour):
 @pytest.mark.parametrize("behaviour", BEHAVIOURS)
 def test_removed_effort_stays_in_port_until_the_grounds_reopen(behaviour):
     keys = {"patches": [0], "effort": "removed", "until": 2.0}
-    effort = efforts(closed(fleet={"behaviour": behaviour}, **keys))[:, 0]
+    effort = efforts(closed(fleet={"behaviour": behaviour, "speed": 0.1}, **keys))[:, 0]
     assert not effort[:8, 0].any()
     assert_allclose(effort.sum(axis=1), [37.5] * 8 + [50] * 9)
 
@@ -118,7 +118,7 @@ def test_poachers_pay_their_expected_fine_inside_and_only_in_season():
     law = {"poachers": ["coastal"], "detection": 0.2, "fine": 15.0, "season": [0.0, 0.5]}
     names = ["profit", "payoff.coastal.main", "effort.inside", "poaching"]
     fined = series(closed(1, patches=[0], **law), names)[:, 0]
-    free = series(closed(1, patches=[]), names)[:, 0]
+    free = series(closed(1, patches=[], **law), names)[:, 0]
     shut = np.array([1, 1, 0, 0, 1])
     assert_allclose(fined - free, [-37.5 * shut, -0.75 * shut, [12.5] * 5, 12.5 * shut], atol=1e-9)
 
