@@ -52,6 +52,12 @@ def test_a_reserve_raises_the_catch_only_of_an_overfished_stock():
     }
     light, light_reserve, heavy, heavy_reserve = engine.run(candidates).series[0, :, 0, -1]
     assert [light, heavy] == pytest.approx([105.0, 80.0], rel=1e-3)  # q E K (1 - q E / r)
+
+    def rates(b):  # densities at effort 80, all of it in the open half
+        return 0.5 * b * (1 - b / 1000) + 20 * np.diff(np.pad(b, 1, "edge"), 2) - F * b
+
+    F = np.repeat([0.0, 0.8], 10)
+    assert heavy_reserve == pytest.approx(np.mean(F * fsolve(rates, np.full(20, 600.0))), rel=1e-4)
     assert light_reserve < light
     assert heavy_reserve > heavy
 
