@@ -40,8 +40,11 @@ def add_closures(plan: "Plan", names: list[str], poached: bool) -> None:
     def biomass(stocks: Measure, rows: list[int]) -> Terms:
         return stocks.terms(rows, [components[row].weight for row in rows])
 
+    taken = {f"biomass.{species}" for species in plan.dynamics.rows("fish", "resource")}
+    taken |= {f"effort.{fleet.name}" for fleet in plan.fleets.all}
+
     def add(name: str, unit: str, terms: Terms) -> None:
-        if name in catalogue.indicators:
+        if name in taken:
             plan.notes.append(f"{name} is that of the species or fleet so named, not of closures")
         else:
             catalogue.add(name, unit, terms)

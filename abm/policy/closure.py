@@ -130,11 +130,8 @@ class Closure(Instrument):
             if getattr(self, part) is None:
                 raise InputError(f"{key} has poachers, so it needs {part}; add it, even if 0")
         plan.parameters.drive("metier.effort_tax", self._poaching(plan, key))
-
-    def add_indicators(self, plan: "Plan", name: str) -> None:
-        """Add what lies inside and outside, once for all the closures."""
         closures = _closures(plan)
-        if name == next(iter(closures)):
+        if name == list(closures)[-1]:  # by now all have their patches
             add_closures(plan, list(closures), any(c.poachers for c in closures.values()))
 
     def wire(self, block: "Block", name: str) -> None:

@@ -177,3 +177,21 @@ def test_a_fleet_named_inside_keeps_its_indicator():
 def test_bad_closures_are_refused(keys, words):
     with pytest.raises(InputError, match=words):
         Plan(closed(**keys))
+
+
+def test_a_closed_season_cuts_the_mean_fishing_mortality():
+    """With the first 13 weeks closed, mean B = K (1 - mean F / r)."""
+    scenario = Scenario.read("open-access").with_values(
+        {
+            "entry": None,
+            "time.end": 400,
+            "time.record": None,
+            "time.period": None,
+            "fleets.coastal.effort": 37.5,
+            "policy.winter": {"kind": "closure", "season": [0, 0.25]},
+        }
+    )
+    biomass, effort = series(scenario, ["biomass", "effort.coastal"])[:, 0, 300 * 52 : -1]
+    assert_allclose(effort[:52], [0] * 13 + [37.5] * 39)
+    assert biomass.mean() == pytest.approx(718.75, rel=0.01)
+    assert biomass.mean() == pytest.approx(719.7, abs=0.1)
