@@ -193,5 +193,4 @@ def test_a_closed_season_cuts_the_mean_fishing_mortality():
     )
     biomass, effort = series(scenario, ["biomass", "effort.coastal"])[:, 0, 300 * 52 : -1]
     assert_allclose(effort[:52], [0] * 13 + [37.5] * 39)
-    assert biomass.mean() == pytest.approx(718.75, rel=0.01)
-    assert biomass.mean() == pytest.approx(719.7, abs=0.1)
+    assert biomass.mean() == pytest.approx(718.75, rel=1e-5)
