@@ -13,6 +13,8 @@ from fishdown.views.record import Record
 from fishdown.views.style import WIDTH, Chart, panels, short_ticks
 
 _COLUMNS = 3
+_HEADROOM = 1.4
+"""Keeps an even change off the darkest colours, on which outlines are lost."""
 
 Layers = dict[str, tuple[Array, Any]]
 """By title: a value for each patch, and which patches are closed."""
@@ -83,7 +85,7 @@ def _draw(comparison: Comparison, name: str) -> Figure:
             continue
         # What leaves a closure would dwarf where it goes, so the open grounds set that scale.
         emptied = closed if not title.startswith("Biomass") and change[~closed].any() else None
-        norm = scale(MapRow(title, change, closed=emptied, signed=True))
+        norm = scale(MapRow(title, _HEADROOM * change, closed=emptied, signed=True))
         bar = figure.colorbar(
             draw_map(own, sea, change, "BrBG", norm, closed), ax=own, shrink=0.8, extend="both"
         )

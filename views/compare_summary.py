@@ -97,10 +97,10 @@ def _displacement(comparison: Comparison, name: str) -> list[str]:
         if lost := np.sum(own * shut[fleet.metiers]):
             part = f"{number(100 * lost / own.sum(), 2)}% of the effort of "
             part += comparison.plan.labels[fleet.name]
-            trip = comparison.differences[name].get(f"mean.distance.{fleet.name}")
+            trip = comparison.differences[name].get(f"final.distance.{fleet.name}")
             if trip and trip.sign:
                 way = "farther from" if trip.sign > 0 else "nearer to"
-                part += f", who now fish {_size(trip)} {way} port"
+                part += f", who end {_size(trip)} {way} port"
             parts.append(part)
     if not parts:
         return []
@@ -125,7 +125,7 @@ def _change(d: Difference) -> list[str]:
 def _headline(comparison: Comparison, name: str) -> Listing:
     own, rows = comparison.differences[name], []
     titles = dict(comparison.headline)
-    groups = {limit.table.group for limit in comparison.plan.constraints} - {None, ""}
+    groups = {limit.table.group for limit in comparison.plan.constraints if limit.table.group}
     titles |= {f"viability.{g}": f"Viability: {g}" for g in sorted(groups) if len(groups) > 1}
     for fleet in comparison.plan.fleets.all[:4]:
         titles[f"mean.gini.{fleet.name}"] = f"Mean Gini: {fleet.name}"

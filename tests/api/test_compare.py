@@ -117,6 +117,16 @@ def test_without_makes_the_baseline_and_the_maps_show_displaced_effort():
     np.testing.assert_allclose(drawn.ravel() * area, [-12.5, *[50 / 3 - 12.5] * 3])
 
 
+def test_closing_a_ports_grounds_makes_it_lose_and_its_rival_gain():
+    fleet = stock().document["fleets"]["coastal"]
+    shut = {"kind": "closure", "patches": "all", "fleets": ["coastal"]}
+    both = stock(more={**BAY, "fleets.foreign": {**fleet, "port": "south"}, "policy.reserve": shut})
+    row = fishdown.compare(both, without="reserve").to_dict()["rows"][1]
+    loses, gains = ({"profit": word, "catch": word} for word in ("loses", "gains"))
+    assert row["fleets"] == {"coastal": loses, "foreign": gains}
+    assert row["ports"] == {"north": loses, "south": gains}
+
+
 def test_what_is_not_shared_is_left_out_and_said(tmp_path):
     fleet = stock().document["fleets"]["coastal"]
     other = stock(more={**BAY, "fleets.foreign": {**fleet, "port": "south"}, "time.record": 2.0})
