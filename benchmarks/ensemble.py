@@ -47,13 +47,13 @@ def measure() -> list[Row]:
     rivals = []
     for method in ("RK45", "DOP853", "LSODA"):
         for tolerance in (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8):
-            seconds, answer = timed(lambda m=method, t=tolerance: with_scipy(m, t), 1)
-            if (error := np.abs(answer - exact).max()) <= 1e-6:
+            if (error := np.abs(with_scipy(method, tolerance) - exact).max()) <= 1e-6:
+                seconds, _ = timed(lambda m=method, t=tolerance: with_scipy(m, t), 3)
                 rivals.append((seconds, error, method))
                 break
     baseline, allowed, method = min(rivals)
     for tolerance in (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9):
-        seconds, answer = timed(lambda t=tolerance: with_fishdown(t))
+        seconds, answer = timed(lambda t=tolerance: with_fishdown(t), 50)
         if (error := np.abs(answer - exact).max()) <= allowed:
             break
     require(error <= allowed, f"our error of {error:.1e} is above SciPy's {allowed:.1e}")

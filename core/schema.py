@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import pydantic
@@ -105,11 +106,13 @@ class Section(BaseModel):
     )
 
     @classmethod
+    @cache
     def known_keys(cls) -> list[str]:
         """Return the keys as they are written in a file."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @classmethod
+    @cache
     def parameters(cls) -> dict[str, Parameter]:
         """Return the keys that were declared with `parameter`."""
         return {
