@@ -3,7 +3,8 @@
     x_z' = (1 - m_z sum over y of w_zy) x_z + sum over y of m_y w_yz x_y a_y / a_z
 
 with m the `migration` of the patch that is left, a the areas, and w a link's weight relative to
-the heaviest link out of its source.
+the heaviest link out of its source. A connectivity matrix moves stocks in the same way, with its
+entries as w and `drift` as m.
 """
 
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from fishdown.abm.plan import Plan
 
 _ROLE = "seascape.migration"
+DRIFT = "seascape.drift"
 
 
 @kernel
@@ -57,8 +59,31 @@ def _routes(sea: Sea) -> tuple[Index, Index, Array, Array]:
     return source, target, weight, np.bincount(source, weight, sea.patches).astype(float)
 
 
+def _matrix_routes(sea: Sea) -> tuple[Index, Index, Array, Array]:
+    """Return the same for the connectivity matrix."""
+    assert sea.connectivity is not None
+    source, target = sea.connectivity.source, sea.connectivity.target
+    share = sea.connectivity.weight / sea.area[source]
+    return source, target, share, np.bincount(source, share, sea.patches).astype(float)
+
+
+def _check_drift(plan: "Plan") -> None:
+    sea = plan.sea
+    if plan.parameters.given(DRIFT) and not (sea.currents or sea.connectivity):
+        raise InputError(f"{DRIFT} needs seascape.currents or seascape.connectivity; add one")
+    if sea.connectivity and not plan.dynamics.continuous:
+        most = max(np.max(cell.level) for cell in plan.parameters.of(DRIFT))
+        leaving = most * _matrix_routes(sea)[-1]
+        if leaving.max() > 1 + 1e-6:
+            raise InputError(
+                f"seascape.connectivity takes {leaving.max():g} of the stock out of patch "
+                f"{leaving.argmax()} in a step; each source's shares must sum to 1 or less"
+            )
+
+
 def check_migration(plan: "Plan") -> None:
     """Refuse continuous time, and shares that would take more than a patch holds."""
+    _check_drift(plan)
     exits = _routes(plan.sea)[-1]
     for cell in plan.parameters.of(_ROLE):
         factors = cell.schedule.values if cell.schedule else ()
@@ -79,14 +104,21 @@ def check_migration(plan: "Plan") -> None:
 def wire(block: "Block") -> None:
     """Add migration to a block."""
     plan, sea = block.plan, block.plan.sea
-    if not plan.parameters.given(_ROLE):
-        return
-    source, target, weight, exits = _routes(sea)
+    if plan.parameters.given(_ROLE):
+        _add(block, _ROLE, *_routes(sea))
+    if sea.connectivity:
+        _add(block, DRIFT, *_matrix_routes(sea))
+
+
+def _add(
+    block: "Block", role: str, source: Index, target: Index, weight: Array, exits: Array
+) -> None:
+    plan, sea = block.plan, block.plan.sea
     if len(source) and not plan.dynamics.continuous:
         block.add(
             "move",
             migrate,
-            migration=block.role(_ROLE),
+            migration=block.role(role),
             rows=index(plan.mobile_rows),
             source=index(source),
             target=index(target),

@@ -1,8 +1,10 @@
-"""Diffusion of stocks along the links of a seascape.
+"""Diffusion and drift of stocks along the links of a seascape.
 
     dx_z/dt = (D / a_z) sum over y of (k_yz x_y - k_zy x_z)
+            + (v / a_z) sum over y of (c_yz x_y - c_zy x_z)
 
-with a the areas and k the links' weights. In a system of differential equations, moderate movement
+with a the areas, k the links' weights, v the `drift` and c the weights of the currents.
+In a system of differential equations, moderate movement
 is part of the system. Fast movement, and any in a stepped model, follows each step as the exact
 solution of this equation, which is positive, conserving and stable at any rate.
 """
@@ -32,6 +34,8 @@ def pack(links: Links, area: Array) -> dict[str, Array | Index]:
     On a lattice, neighbouring patches have neighbouring sources. A band holds such a run, so that
     kernels use vector instructions on grids and still work on any graph.
     """
+    if not len(links.source):
+        return {"bands": index(np.zeros((0, 4))), "inflow": np.zeros(0), "outflow": 0 * area}
     offset = links.source - links.target
     order = np.lexsort((links.target, offset))
     target, offset = links.target[order], offset[order]
@@ -68,49 +72,61 @@ def diffuse(
     x: Array,
     dx: Array,
     diffusion: Array,
+    drift: Array,
     rows: Index,
     bands: Index,
     inflow: Array,
     outflow: Array,
+    drift_bands: Index,
+    drift_inflow: Array,
+    drift_outflow: Array,
     fast: float,
+    fastest: float,
+    swiftest: float,
 ) -> None:
-    """Add movement to the rates of change, where the rate is `fast` at most."""
+    """Add movement to the rates of change, where stocks leave no patch faster than `fast`."""
     patches = len(outflow)
     for i in range(len(rows)):
         for l in range(0, x.shape[1], patches):
-            if 0.0 < diffusion[i, l] <= fast:
-                own = slice(l, l + patches)
-                _exchange(
-                    x[rows[i], own], dx[rows[i], own], diffusion[i, l], bands, inflow, outflow
-                )
+            if 0.0 < diffusion[i, l] * fastest + drift[i, l] * swiftest <= fast:
+                own, change = x[rows[i], l : l + patches], dx[rows[i], l : l + patches]
+                _exchange(own, change, diffusion[i, l], bands, inflow, outflow)
+                if swiftest > 0.0:
+                    _exchange(own, change, drift[i, l], drift_bands, drift_inflow, drift_outflow)
 
 
 @kernel
 def mix(
     x: Array,
     diffusion: Array,
+    drift: Array,
     rows: Index,
     bands: Index,
     inflow: Array,
     outflow: Array,
+    drift_bands: Index,
+    drift_inflow: Array,
+    drift_outflow: Array,
     fast: float,
     fastest: float,
+    swiftest: float,
     dt: float,
     tolerance: float,
     scratch: Array,
 ) -> None:
-    """Move stocks for a whole step, where the rate is above `fast`.
+    """Move stocks for a whole step, where they leave a patch at a rate above `fast`.
 
     By uniformisation (Jensen 1953), exp(Q t) x is the mean of P^n x over a Poisson number n of
     jumps P = 1 + Q / lambda. The sum ends when the tail is negligible or the jumps change nothing.
     """
     patches = len(outflow)
-    jump = 1.0 / (1.25 * fastest)  # some stay at each jump, so that the jumps converge
     for i in range(len(rows)):
         for l in range(0, x.shape[1], patches):
-            if diffusion[i, l] <= fast:
+            pace = diffusion[i, l] * fastest + drift[i, l] * swiftest
+            if pace <= fast:
                 continue
-            mean = diffusion[i, l] * dt / jump
+            pace *= 1.25  # some stay at each jump, so that the jumps converge
+            mean, spread, carried = pace * dt, diffusion[i, l] / pace, drift[i, l] / pace
             out, old, new = x[rows[i], l : l + patches], scratch[0], scratch[1]
             copy(out, old)
             log_chance, n = -mean, 0
@@ -119,7 +135,9 @@ def mix(
                 out[z] *= 1.0 - tail
             while tail > 0.0:
                 copy(old, new)
-                _exchange(old, new, jump, bands, inflow, outflow)
+                _exchange(old, new, spread, bands, inflow, outflow)
+                if swiftest > 0.0:
+                    _exchange(old, new, carried, drift_bands, drift_inflow, drift_outflow)
                 n += 1
                 log_chance += math.log(mean / n)
                 chance = math.exp(log_chance)
@@ -141,20 +159,27 @@ def _settled(old: Array, new: Array) -> bool:
 
 
 def wire(block: "Block") -> None:
-    """Add movement to a block: migration, and then diffusion."""
+    """Add movement to a block: migration, and then diffusion and drift together."""
     migration.wire(block)
-    plan = block.plan
-    if not plan.sea.links.weight.any() or not plan.parameters.given("seascape.diffusion"):
+    plan, sea = block.plan, block.plan.sea
+    currents = sea.currents or (sea.connectivity if plan.dynamics.continuous else None)
+    if not currents and not (
+        sea.links.weight.any() and plan.parameters.given("seascape.diffusion")
+    ):
         return
-    packed = pack(plan.sea.links, plan.sea.area)
-    fastest = float(packed["outflow"].max())
-    fast = MODERATE / (fastest * plan.timeline.dt) if block.smooth else 0.0
+    still = Links(index([]), index([]), np.zeros(0), np.zeros(0))
+    packed, carried = pack(sea.links, sea.area), pack(currents or still, sea.area)
+    fast = MODERATE / plan.timeline.dt if block.smooth else 0.0
     own = {
         **packed,
+        **{f"drift_{name}": array for name, array in carried.items()},
+        "fastest": float(packed["outflow"].max()),
+        "swiftest": float(carried["outflow"].max()),
+        "drift": block.role(migration.DRIFT),
         "diffusion": block.role("seascape.diffusion"),
         "rows": index(plan.mobile_rows),
         "fast": math.inf if block.mean_field and block.smooth else fast,
     }
     if block.smooth:
         block.add("rates", diffuse, own)
-    block.add("move", mix, own, fastest=fastest, scratch=np.zeros((2, plan.sea.patches)))
+    block.add("move", mix, own, scratch=np.zeros((2, plan.sea.patches)))

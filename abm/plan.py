@@ -124,6 +124,7 @@ class Plan:
         files = self.scenario.files
         seascape = _part(SEASCAPES, document.seascape, "seascape", "kind", "patch")
         self.sea = seascape.build(files)
+        files = self.sea.bind(files, self.notes)
         self.ecosystem = _part(ECOSYSTEMS, document.ecosystem, "ecosystem", "model")
         self.dynamics = self.ecosystem.build(Reader(files, self.sea.patches))
         self.timeline = Timeline.build(Time.read(document.time, "time"), self.dynamics)

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from fishdown.core.errors import InputError, blame, shown, suggest
-from fishdown.core.files import Files
+from fishdown.core.files import DEPTH, Files, read_with_sidecars
 from fishdown.core.tables import decode, read_file
 from fishdown.core.values import FORMS
 
 FORMAT = 1
 """The version of scenario files and result folders that this release writes."""
 
-_FILE_KEYS = ("table", "file")
 _FLAT = ("provenance", "changes")  # their own keys are dotted
 _RIVALS = {"speed": "adjustment_time", "adjustment_time": "speed"}
 
@@ -69,7 +68,7 @@ class Scenario:
             elif path[0] in _FLAT and len(path) > 1:
                 path = (path[0], ".".join(path[1:]))
             with blame(key):
-                value = _gather(_plain(given), Path(), contents)
+                value = _gather({path[-1]: _plain(given)}, Path(), contents)[path[-1]]
             document = _set(_forget(document, path), path, value)
         same = contents.keys() == self.files.contents.keys()
         return replace(self, document=document, files=self.files if same else Files(contents))
@@ -164,6 +163,12 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _names_file(key: str, value: Any) -> bool:
+    return isinstance(value, str) and (
+        key in ("table", "file") or (key == "raster" and value != DEPTH)
+    )
+
+
 def _gather(value: Any, folder: Path, contents: dict[str, bytes], key: str = "") -> Any:
     """Read each file that `value` names into `contents`, under a name that is safe to write."""
     if not isinstance(value, dict):
@@ -171,13 +176,13 @@ def _gather(value: Any, folder: Path, contents: dict[str, bytes], key: str = "")
     result = {}
     for name, item in value.items():
         inner = f"{key}.{name}".lstrip(".")
-        if name in _FILE_KEYS and isinstance(item, str):
+        if _names_file(name, item):
             path = folder / item.replace("\\", "/")
             with blame(inner):
-                data = read_file(path)
+                suffix, data = read_with_sidecars(path)
             stem, copies = path.stem, 1
             taken = {"scenario.toml", "run.json", "series.csv"}
-            while (saved := stem + path.suffix) in taken or contents.get(saved, data) != data:
+            while (saved := stem + suffix) in taken or contents.get(saved, data) != data:
                 copies += 1
                 stem = f"{path.stem}-{copies}"
             contents[saved] = data
@@ -191,7 +196,7 @@ def _references(value: Any) -> Iterator[str]:
     for name, item in value.items():
         if isinstance(item, dict):
             yield from _references(item)
-        elif name in _FILE_KEYS and isinstance(item, str):
+        elif _names_file(name, item):
             yield item
 
 
@@ -214,7 +219,15 @@ def _flatten(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def _open(old: Any, name: str) -> dict[str, Any]:
     """Return a copy of `old` in which `name` can be set while the other names keep their values."""
     if _is_form(old):
-        own = name in old or name in ("value", "growth", "repeat", "scale", "column")
+        own = name in old or name in (
+            "value",
+            "growth",
+            "repeat",
+            "scale",
+            "column",
+            "bands",
+            "missing",
+        )
         return dict(old) if own else {} if name in FORMS else {"default": old}
     if name in FORMS or old is None:
         return {}

@@ -7,6 +7,7 @@
 { ramp = [[0, 0.1], [500, 3.0]] }     straight lines between times; `steps` holds each value
 { value = 100.0, growth = 0.03 }      compound growth by the year
 { curve = "power", exponent = 1.5 }   by body size
+{ raster = "depth", bands = [...] }   by the map
 { table = "species.csv" }             any of these, from a file
 """
 
@@ -28,10 +29,11 @@ from fishdown.core.tables import slug
 Tree = dict[str, "Tree"]
 """Names, each with the names below it. An empty tree is one number."""
 
-FORMS = frozenset({"ramp", "steps", "growth", "by_patch", "curve", "table"})
+FORMS = frozenset({"ramp", "steps", "growth", "by_patch", "curve", "table", "raster"})
 """A table with one of these keys is a value, and not a list of names."""
 
 _LEAF_KEYS = ("value", "by_patch", "ramp", "steps", "repeat", "growth")
+_RASTER_KEYS = ("raster", "bands", "scale", "missing")
 _ANY = Parameter("")
 
 
@@ -147,6 +149,8 @@ class Reader:
             return self._by_patch(value, where, rule), None
         if not isinstance(value, Mapping):
             return rule.check(value, where), None
+        if "raster" in value:
+            value = self._from_raster(value, where)
         if "curve" in value:
             return rule.check(size_curve(value, self.sizes.get(names, {}), where), where), None
         for name in sorted(value.keys() - _LEAF_KEYS, key=lambda name: name == "default"):
@@ -165,6 +169,17 @@ class Reader:
         elif not {"value", "by_patch"} & value.keys():
             raise InputError(f"{where} needs its starting value, as in value = 1.0")
         return level, schedule
+
+    def _from_raster(self, value: Mapping[str, Any], where: str) -> dict[str, Any]:
+        """Return the same value with `by_patch` in place of its raster."""
+        known = (*_RASTER_KEYS, "ramp", "steps", "repeat", "growth")
+        for name in value.keys() - known:
+            raise InputError(f"{where}.{name} is not a known key. {suggest(name, known)}")
+        if self.files.sample is None:
+            raise InputError(f'{where} follows a raster, so it needs [seascape] kind = "raster"')
+        with blame(where):
+            levels = self.files.sample(value, self.files).tolist()
+        return {"by_patch": levels} | {k: v for k, v in value.items() if k not in _RASTER_KEYS}
 
     def _by_patch(self, values: Any, where: str, rule: Parameter) -> Array:
         if not rule.by_patch:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from fishdown.abm.seascapes.base import Sea
 from fishdown.core.arrays import Array
+from fishdown.views import coasts
 from fishdown.views.style import INK, LAND, LIMIT, WIDTH, panels, short_ticks
 
 
@@ -64,22 +65,30 @@ def draw_map(
         x, y = _edges(sea)
         drawn = axes.imshow(
             np.where(sea.grid >= 0, values[sea.grid], np.nan),
-            cmap=mpl.colormaps[colours].with_extremes(bad=LAND),
+            cmap=mpl.colormaps[colours].with_extremes(bad=coasts.OPEN_SEA if sea.chart else LAND),
             norm=norm,
             interpolation="nearest",
             extent=(x[0], x[-1], y[-1], y[0]),
         )
         inside = (sea.grid >= 0) & closed[sea.grid]
         axes.add_collection(
-            LineCollection(_outline(inside, x, y), colors=LIMIT, linewidths=1.6, clip_on=False)
+            LineCollection(
+                _outline(inside, x, y),
+                colors=LIMIT,
+                linewidths=1.6,
+                clip_on=bool(sea.chart),
+                zorder=3,
+            )
         )
+        if sea.chart:
+            coasts.draw_coast(axes, sea.chart, sea.ports)
     for port in sea.ports.values():
         axes.plot(
             *port.position,
             "^",
             color="white",
             markeredgecolor=INK,
-            markersize=8,
+            markersize=5 if sea.chart else 8,
             clip_on=False,
             zorder=5,
         )
@@ -90,9 +99,13 @@ def map_figure(sea: Sea, rows: Sequence[MapRow], headings: Sequence[str]) -> Fig
     """Return one row of maps for each quantity, with one column for each heading."""
     columns = len(headings)
     width, height = np.ptp(sea.position, axis=0) if sea.grid is None else sea.grid.shape[::-1]
+    if sea.chart:
+        width, height = 1.0, coasts.shape(sea.chart)
     shape = np.clip(height / width, 0.3, 1.1) if width else 1.0
     figure, axes = panels(
-        len(rows) * columns, columns, min(0.86 * WIDTH / columns, 4.5) * shape + 0.1
+        len(rows) * columns,
+        columns,
+        min(0.86 * WIDTH / columns, 4.5) * shape + (0.3 if sea.chart else 0.1),
     )
     for i, row in enumerate(rows):
         own, norm = axes[i * columns : (i + 1) * columns], scale(row)
@@ -100,6 +113,7 @@ def map_figure(sea: Sea, rows: Sequence[MapRow], headings: Sequence[str]) -> Fig
             closed = None if row.closed is None else row.closed[j]
             drawn = draw_map(own[j], sea, row.values[j], row.colours, norm, closed)
             own[j].set_title(heading if i == 0 else "")
+            own[j].tick_params(labelleft=j == 0)
         own[0].set_ylabel(textwrap.fill(row.title, 20), labelpad=10)
         bar = figure.colorbar(drawn, ax=own, shrink=0.85, aspect=14, pad=0.015)
         bar.outline.set_visible(False)
@@ -128,6 +142,10 @@ def history_figure(times: Array, rows: Sequence[MapRow], time_label: str) -> Fig
 def _edges(sea: Sea) -> tuple[Array, Array]:
     """Return the x of the columns' edges and the y of the rows', from the patches' positions."""
     assert sea.grid is not None
+    if sea.chart:
+        layer, (rows, columns) = sea.chart.layer, sea.grid.shape
+        x, y = (sea.chart.coarsen * np.arange(count + 1) for count in (columns, rows))
+        return layer.west + layer.dx * x, layer.north - layer.dy * y
     cells = np.nonzero(sea.grid >= 0)[::-1]
     steps = [
         (place[cell.argmax()] - place[cell.argmin()]) / np.ptp(cell) if np.ptp(cell) else 0.0
@@ -142,10 +160,11 @@ def _edges(sea: Sea) -> tuple[Array, Array]:
     return x, y
 
 
-def _outline(inside: Any, x: Array, y: Array) -> list[Any]:
+def _outline(inside: Any, x: Array, y: Array) -> Any:
+    """Return [side, end, 2]: the sides that part the cells inside from the rest."""
     padded = np.pad(inside, 1)
-    across = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])
-    down = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])
-    return [[(x[j], y[i]), (x[j + 1], y[i])] for i, j in across] + [
-        [(x[j], y[i]), (x[j], y[i + 1])] for i, j in down
-    ]
+    i, j = np.nonzero(padded[1:, 1:-1] != padded[:-1, 1:-1])
+    across = np.column_stack([x[j], y[i], x[j + 1], y[i]])
+    i, j = np.nonzero(padded[1:-1, 1:] != padded[1:-1, :-1])
+    down = np.column_stack([x[j], y[i], x[j], y[i + 1]])
+    return np.concatenate([across, down]).reshape(-1, 2, 2)

@@ -1,7 +1,7 @@
 """What every seascape has: patches with areas and positions, weighted links, and ports."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -16,6 +16,8 @@ from fishdown.core.values import Reader
 
 if TYPE_CHECKING:
     import networkx as nx
+
+    from fishdown.abm.seascapes.chart import Chart
 
 SEASCAPES: Registry["Seascape"] = Registry()
 
@@ -45,6 +47,7 @@ class Port:
 
     position: tuple[float, float]
     distance: Array
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,11 @@ class Sea:
         position: [patch, 2]: x and y, for maps.
         grid: [row, column]: the patch in each cell, or -1 for land. `None` for a graph.
         ports: By name.
-        symmetric: Whether every link has an equal one back.
+        symmetric: Whether every link has an equal one back, and nothing drifts.
+        currents: One-way links along which stocks drift.
+        connectivity: The same from a matrix, whose entries are shares in a discrete ecosystem.
+        chart: The raster that the patches were cut from.
+        notes: What the user may not expect, such as a port that was moved.
     """
 
     area: Array
@@ -66,11 +73,20 @@ class Sea:
     grid: Index | None = None
     ports: dict[str, Port] = field(default_factory=dict)
     symmetric: bool = True
+    currents: Links | None = None
+    connectivity: Links | None = None
+    chart: "Chart | None" = None
+    notes: tuple[str, ...] = ()
 
     @property
     def patches(self) -> int:
         """The number of patches."""
         return len(self.area)
+
+    def bind(self, files: Files, notes: list[str]) -> Files:
+        """Add the sea's notes to `notes`, and return the files with rasters read on its patches."""
+        notes.extend(self.notes)
+        return replace(files, sample=self.chart.sample) if self.chart else files
 
     def graph(self) -> "nx.Graph":
         """Return the patches and links as a NetworkX graph."""
@@ -85,7 +101,11 @@ class Sea:
         return graph
 
     def select(self, patches: Any, key: str, files: Files) -> Array:
-        """Return 1 in the patches that a list, a table or a block of rows and columns names."""
+        """Return 1 in the patches that a list, a table, a block of cells or polygons name."""
+        if isinstance(patches, Mapping) and "file" in patches:
+            if self.chart is None:
+                raise InputError(f'{key}.file needs a map; use [seascape] kind = "raster"')
+            return self.chart.select(patches, key, files)
         chosen = np.zeros(self.patches)
         if isinstance(patches, Mapping) and "table" in patches:
             numbers = files.table(patches["table"]).numbers("patch")
@@ -100,7 +120,8 @@ class Sea:
         else:
             raise InputError(
                 f'{key} is {shown(patches)}; it must be patch numbers, as in [0, 1, 2], or "all", '
-                "or on a grid { rows = [first, last], columns = [first, last] }"
+                "or on a grid { rows = [first, last], columns = [first, last] }, "
+                'or on a raster { file = "areas.geojson" }'
             )
         return chosen
 
@@ -136,6 +157,34 @@ def _block(ranges: Mapping[str, Any], shape: tuple[int, ...], key: str) -> tuple
     return tuple(slices)
 
 
+def _connections(value: Any, patches: int, files: Files) -> tuple[Index, Index, Array]:
+    """Return the sources, targets and entries of a matrix, leaving out zeros and the diagonal."""
+    if not isinstance(value, Mapping) or value.keys() != {"table"}:
+        raise InputError('seascape.connectivity must be a table, as in { table = "flows.csv" }')
+    table = files.table(value["table"])
+    if {"source", "target"} <= set(table.columns):
+        ends = [table.numbers("source"), table.numbers("target")]
+        share = np.array(table.numbers("share"))
+    else:
+        heads = table.columns[1:]
+        first = replace(table, labels=["source", *table.labels[1:]])
+        if not heads or not all(head.isdecimal() for head in heads):
+            raise InputError(
+                f"{table.name} needs the columns source, target and share, or to be a matrix with "
+                "patch numbers down its first column and along its header"
+            )
+        pairs = np.meshgrid(first.numbers("source"), np.array(heads, dtype=float))
+        ends = [end.ravel().tolist() for end in pairs]
+        share = np.nan_to_num([table.numbers(head, gaps=True) for head in heads]).ravel()
+    source, target = (
+        index([check_patch(int(n) if n.is_integer() else n, patches, table.name) for n in end])
+        for end in ends
+    )
+    Parameter("", minimum=0).check(float(share.min()), f"an entry of {table.name}")
+    moves = (source != target) & (share > 0)
+    return source[moves], target[moves], share[moves]
+
+
 class Seascape(Section):
     """The `[seascape]` table. A subclass that sets `name` becomes `kind = "NAME"`."""
 
@@ -157,6 +206,10 @@ class Seascape(Section):
         maximum=1,
         by="mobile",
     )
+    connectivity: Value = setting("a table of what moves from each patch to each other", None)
+    drift: Value = parameter(
+        "factor on the currents or the connectivity", 1.0, minimum=0, by="mobile", by_patch=False
+    )
     ports: dict[str, Any] = setting("the patch of each port, by name", {})
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -167,6 +220,14 @@ class Seascape(Section):
     def build(self, files: Files) -> Sea:
         """Return the patches, links and ports."""
         raise InputError(f"the seascape {type(self).__name__} needs a build method")
+
+    def connect(self, sea: Sea, files: Files) -> Sea:
+        """Return the sea with its connectivity matrix, if it has one."""
+        if self.connectivity is None:
+            return sea
+        source, target, share = _connections(self.connectivity, sea.patches, files)
+        links = Links(source, target, share * sea.area[source], np.ones(len(share)))
+        return replace(sea, connectivity=links, symmetric=False)
 
     def areas(self, patches: int, files: Files) -> Array:
         """Return the area of each patch."""

@@ -55,7 +55,7 @@ class Graph(Seascape):
         )
         sea = replace(sea, position=self._positions(sea))
         ports = {name: _port(sea, place, key) for name, key, place in self.named_ports()}
-        return replace(sea, ports=ports)
+        return self.connect(replace(sea, ports=ports), files)
 
     def _edges(self, files: Files) -> list[list[Any]]:
         """Return [source, target, weight, length], with NaN for what is not given."""

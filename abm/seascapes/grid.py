@@ -40,7 +40,7 @@ class Grid(Seascape):
         row, column = np.divmod(grid.ravel(), columns)
         position = np.column_stack([column, row]) * self.spacing
         ports = {name: self._port(place, key, position) for name, key, place in self.named_ports()}
-        return Sea(area, links, position, grid, ports)
+        return self.connect(Sea(area, links, position, grid, ports), files)
 
     def _port(self, place: Any, key: str, position: Array) -> Port:
         if isinstance(place, list) and len(place) == 2:

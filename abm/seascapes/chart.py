@@ -1,0 +1,160 @@
+"""The cells of a raster gathered into patches, and what other maps say about those patches."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fishdown.abm.seascapes import projections
+from fishdown.abm.seascapes.layers import Layer, read_layer
+from fishdown.abm.seascapes.polygons import Shape, pick, read_shapes
+from fishdown.abm.seascapes.projections import DEGREES, FLAT
+from fishdown.core.arrays import Array, Index
+from fishdown.core.errors import InputError, blame, shown, suggest
+from fishdown.core.files import DEPTH, Files
+from fishdown.core.schema import Parameter
+
+_ANY = Parameter("")
+_SELECT_KEYS = ("file", "name", "crs")
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A raster at its own resolution.
+
+    Attributes:
+        layer: The raster, with its system known.
+        depth: [row, column], in the raster's unit; `None` for a habitat raster.
+        water: [row, column]: where vessels can sail, whether or not it is in a patch.
+        patch: [row, column]: the patch that a cell is in, or -1.
+        area: [row, column], in km2.
+        coarsen: The cells along the side of a patch.
+    """
+
+    layer: Layer
+    depth: Array | None
+    water: Any
+    patch: Index
+    area: Array
+    coarsen: int
+
+    @cached_property
+    def cells(self) -> tuple[Any, ...]:
+        """The rows and columns of the cells that are in patches."""
+        return np.nonzero(self.patch >= 0)
+
+    def total(self, values: Any) -> Array:
+        """Return the sum of area times value in each patch. `values` follow `cells`."""
+        return np.bincount(self.patch[self.cells], self.area[self.cells] * values).astype(float)
+
+    def points(self, system: str) -> tuple[Array, Array]:
+        """Return the centres of `cells`, a hair to the north-east so that ties break one way."""
+        x, y = self.layer.place(self.cells[0] - 1e-4, self.cells[1] + 1e-4)
+        return projections.convert(x, y, self.layer.system, system)
+
+    def sample(self, value: Mapping[str, Any], files: Files) -> Array:
+        """Return each patch's mean by area of `{ raster, bands, scale, missing }`."""
+        name = value["raster"]
+        if name != DEPTH:
+            layer = read_layer(files, name)
+            if not layer.system:
+                layer = replace(layer, system=self.layer.system)
+            row, column, on = layer.locate(*self.points(layer.system))
+            if not on.any():
+                raise InputError(
+                    f"{layer.name} is off the map: it covers {projections.span(*layer.edges())}, "
+                    f"and the sea {projections.span(*self.points(layer.system))}. If it has "
+                    "another projection, put its .prj file beside it"
+                )
+            name, found = layer.name, np.where(on, layer.values[row, column], np.nan)
+        elif self.depth is None:
+            raise InputError("a habitat raster gives no depth; name a raster file")
+        else:
+            found = self.depth[self.cells]
+        if "bands" in value:
+            found = _banded(found, value["bands"])
+        found = found * _ANY.check(value.get("scale", 1.0), "scale")
+        if "missing" in value:
+            found = np.nan_to_num(found, nan=_ANY.check(value["missing"], "missing"))
+        known = self.total(~np.isnan(found))
+        if not known.all():
+            raise InputError(
+                f"{name} has no data in {np.sum(known == 0):,} of {len(known):,} patches; give "
+                "their value, as in missing = 0.0"
+            )
+        # Rounding must not take a mean past its cells, which may stand at a parameter's limit.
+        return np.clip(self.total(np.nan_to_num(found)) / known, np.nanmin(found), np.nanmax(found))
+
+    def select(self, patches: Mapping[str, Any], key: str, files: Files) -> Array:
+        """Return 1 in the patches that have half their area or more inside a file's polygons."""
+        for name in patches.keys() - _SELECT_KEYS:
+            raise InputError(f"{key}.{name} is not a known key. {suggest(name, _SELECT_KEYS)}")
+        given = projections.named_system(patches["crs"], f"{key}.crs") if "crs" in patches else ""
+        with blame(key):
+            file, shapes, system = read_shapes(files, patches["file"], given)
+            if "name" in patches:
+                shapes = pick(shapes, patches["name"], file)
+            shapes = [shape for shape in shapes if shape.polygons]
+            if not shapes:
+                raise InputError(f"{file} gives no polygons; points and lines enclose nothing")
+            system = system or self.system_of(*np.concatenate(list(map(_corners, shapes))).T)
+            x, y = self.points(system)
+            whole, inside = self.total(1.0), np.zeros(len(x), dtype=bool)
+            for shape in shapes:
+                corners = _corners(shape)
+                wraps = system == DEGREES and projections.could_be_degrees(*corners.T)
+                own = shape.holds(x + projections.turns(x, corners[:, 0].mean()) * wraps, y)
+                if not own.any():
+                    label = shown(shape.name) if shape.name else "a polygon"
+                    raise InputError(f"{label} in {file} {_why_empty(corners, x, y, system)}")
+                inside |= own
+            chosen = self.total(inside) >= whole / 2
+            if not chosen.any():
+                raise InputError(f"{file} covers half of no patch; lower seascape.coarsen")
+        return chosen.astype(float)
+
+    def system_of(self, x: Array, y: Array) -> str:
+        """Return the system of points that name none: degrees if they can be, or the map's."""
+        either = projections.could_be_degrees(x, y) or projections.could_be_degrees(y, x)
+        return DEGREES if either and self.layer.system not in FLAT else self.layer.system
+
+
+def _corners(shape: Shape) -> Array:
+    return np.concatenate([rings[0] for rings in shape.polygons])
+
+
+def _why_empty(corners: Array, x: Array, y: Array, system: str) -> str:
+    def overlaps(a: Array, b: Array) -> bool:
+        a = a + projections.turns(a.mean(), x.mean()) * (system == DEGREES)
+        return all(p.min() <= q.max() and p.max() >= q.min() for p, q in ((a, x), (b, y)))
+
+    a, b = corners.T
+    if system == DEGREES and np.abs(corners).max() > 360.5:
+        return (
+            f"is in another projection: it covers {projections.span(a, b)}, which are not "
+            'degrees. Name it, as in crs = "EPSG:32619"'
+        )
+    if overlaps(a, b):
+        return (
+            "holds the centre of no sea cell: it is on land, outside the depth limits or smaller "
+            "than a cell. Pick the others with name = [...]"
+        )
+    if overlaps(b, a):
+        return "has latitude and longitude swapped; write each corner as [longitude, latitude]"
+    return (
+        f"is off the map: it covers {projections.span(a, b)}, and the sea "
+        f"{projections.span(x, y)}. Check its signs and its crs, or pick others with name = [...]"
+    )
+
+
+def _banded(found: Array, bands: Any) -> Array:
+    pairs = isinstance(bands, list) and all(isinstance(b, list) and len(b) == 2 for b in bands)
+    if not bands or not pairs:
+        raise InputError(f"bands is {shown(bands)}; it must be pairs, as in [[0, 2.0], [50, 1.0]]")
+    starts, levels = np.array([[_ANY.check(n, "bands") for n in band] for band in bands]).T
+    if (np.diff(starts) <= 0).any():
+        raise InputError("bands must start at rising values; put them in order")
+    band = np.maximum(np.searchsorted(starts, found, side="right") - 1, 0)
+    return np.where(np.isnan(found), np.nan, levels[band])

@@ -1,0 +1,157 @@
+"""A real sea, from a raster of elevation, depth or habitat. Lengths are km and areas km2.
+
+Movement is by finite volumes. Across a side of open length s, between centres d apart, diffusion
+carries D (s / d) times the difference in density, and a current u carries u s times the density
+upstream. So D is in km2 per unit time, and the answer does not depend on the size of the cells.
+"""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from fishdown.abm.seascapes import projections
+from fishdown.abm.seascapes.base import Links, Sea, Seascape, check_size
+from fishdown.abm.seascapes.chart import Chart
+from fishdown.abm.seascapes.harbours import place_ports
+from fishdown.abm.seascapes.layers import Layer, read_layer
+from fishdown.abm.seascapes.projections import DEGREES
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.files import Files
+from fishdown.core.schema import Parameter, Value, parameter, setting
+from fishdown.core.values import Reader
+
+_HEADINGS = ("east", "north")
+
+
+class Raster(Seascape):
+    """The sea cells of a raster, numbered row by row from the north-west."""
+
+    name: ClassVar[str] = "raster"
+
+    file: str = setting("an ESRI ASCII grid or a GeoTIFF")
+    values: Literal["elevation", "depth", "habitat"] = setting(
+        "what the raster holds: sea is below 0 for elevation, and above 0 for the others",
+        "elevation",
+    )
+    crs: str | None = setting('"degrees", "km", "m" or an EPSG code, if not the file\'s own', None)
+    min_depth: float | None = setting("the least depth of a patch", None, ge=0)
+    max_depth: float | None = setting("the greatest depth of a patch", None, gt=0)
+    coarsen: int = setting("cells along the side of one patch", 1, ge=1, le=100_000)
+    ports: dict[str, Any] = setting("each port's [longitude, latitude], or a table of them", {})
+    currents: dict[str, Any] = setting("`east` and `north`, in km per unit time", {})
+    diffusion: Value = parameter(
+        "diffusion coefficient, in km2 per unit time", 0.0, minimum=0, by="mobile", by_patch=False
+    )
+
+    def build(self, files: Files) -> Sea:
+        """Return the patches of the largest body of water."""
+        if self.area is not None:
+            raise InputError("seascape.area comes from the raster; remove it")
+        if self.currents and self.connectivity is not None:
+            raise InputError("seascape has both currents and connectivity; remove one")
+        notes: list[str] = []
+        layer = self._layer(files, notes)
+        corners = layer.corners()
+        chart, grid = self._chart(layer, layer.areas(corners), notes)
+        row, column = (self.coarsen * (cells + 0.5) - 0.5 for cells in np.nonzero(grid >= 0))
+        position = np.column_stack(layer.place(row, column))
+        centres = (corners[1:, 1:] + corners[1:, :-1] + corners[:-1, 1:] + corners[:-1, :-1]) / 4
+        sides = _sides(chart, corners, centres, self.coarsen)
+        source, target, width, length = map(np.concatenate, zip(*sides, strict=True))
+        links = Links(index(source), index(target), width / length, length).both_ways()
+        ports = place_ports(self.ports, chart, centres, files, notes)
+        sea = Sea(chart.total(1.0), links, position, grid, ports, chart=chart, notes=tuple(notes))
+        if self.currents:
+            sea = replace(sea, currents=self._currents(sea, sides, files), symmetric=False)
+        return self.connect(sea, files)
+
+    def _layer(self, files: Files, notes: list[str]) -> Layer:
+        given = projections.named_system(self.crs, "seascape.crs") if self.crs else ""
+        layer = read_layer(files, self.file, given)
+        x, y = layer.place(*(np.array([0, count - 1]) for count in layer.values.shape))
+        if layer.system in ("", DEGREES) and not projections.could_be_degrees(x, y):
+            raise InputError(
+                f"{layer.name} covers {projections.span(x, y)}, which are not longitudes and "
+                'latitudes; name its projection, as in seascape.crs = "EPSG:32619", or "m" or "km"'
+            )
+        if not layer.system:
+            notes.append(
+                f"{layer.name} names no projection, so it is read as degrees; seascape.crs sets it."
+            )
+        return replace(layer, system=layer.system or DEGREES)
+
+    def _chart(self, layer: Layer, area: Array, notes: list[str]) -> tuple[Chart, Index]:
+        depth = -layer.values if self.values == "elevation" else layer.values
+        if not (depth > 0).any():
+            other = "depth" if self.values == "elevation" else "elevation"
+            raise InputError(
+                f"{layer.name} has no sea when read as {self.values}; if it holds {other}s, set "
+                f'seascape.values = "{other}"'
+            )
+        if self.values == "habitat" and (self.min_depth or self.max_depth):
+            raise InputError("a habitat raster gives no depth; remove min_depth and max_depth")
+        water = _largest_body(depth > 0, area, notes)
+        used = water & (depth >= (self.min_depth or 0)) & (depth <= (self.max_depth or np.inf))
+        if not used.any():
+            raise InputError(
+                f"no sea lies between seascape.min_depth and max_depth; that of {layer.name} is "
+                f"{depth[water].min():g} to {depth[water].max():g} deep"
+            )
+        blocks = tuple(cells // self.coarsen for cells in np.nonzero(used))
+        filled = np.zeros([(count - 1) // self.coarsen + 1 for count in used.shape], dtype=bool)
+        filled[blocks] = True
+        check_size(int(filled.sum()), f"seascape.coarsen = {self.coarsen}")
+        grid = np.where(filled, np.cumsum(filled).reshape(filled.shape) - 1, -1)
+        patch = np.full(used.shape, -1)
+        patch[used] = grid[blocks]
+        known = None if self.values == "habitat" else depth
+        return Chart(layer, known, water, patch, area, self.coarsen), grid
+
+    def _currents(self, sea: Sea, sides: list[tuple[Any, ...]], files: Files) -> Links:
+        for name in self.currents.keys() - _HEADINGS:
+            hint = suggest(name, _HEADINGS)
+            raise InputError(f"seascape.currents.{name} is not a known key. {hint}")
+        reader, parts = Reader(sea.bind(files, []), sea.patches), []
+        for name, (source, target, width, length) in zip(_HEADINGS, sides, strict=True):
+            key = ("seascape", "currents", name)
+            (cell,) = reader.cells(self.currents.get(name, 0.0), key, Parameter(name))
+            if cell.schedule:
+                raise InputError(f"{'.'.join(key)} cannot change over time; seascape.drift can")
+            speed = np.broadcast_to(cell.level, sea.patches)
+            flow = width * (speed[source] + speed[target]) / 2
+            ends = np.where(flow > 0, (source, target), (target, source))
+            parts.append((*ends, np.abs(flow), length))
+        source, target, weight, length = map(np.concatenate, zip(*parts, strict=True))
+        return Links(index(source), index(target), weight, length)
+
+
+def _largest_body(water: Any, area: Array, notes: list[str]) -> Any:
+    from scipy.ndimage import label
+
+    body, count = label(water)
+    kept = body == np.bincount(body[water], area[water]).argmax()
+    if count > 1:
+        lost = water & ~kept
+        notes.append(
+            f"Water that is cut off from the main sea was left out: {lost.sum():,} of "
+            f"{water.sum():,} cells, or {area[lost].sum():,.0f} km²."
+        )
+    return kept
+
+
+def _sides(chart: Chart, corners: Array, centres: Array, coarsen: int) -> list[tuple[Any, ...]]:
+    """Return, eastwards and northwards, neighbouring patches with their open side and distance."""
+    found = []
+    # Turned a quarter, north is to the right as east was.
+    for turn in (0, -1):
+        patch, corner, centre = (np.rot90(a, turn) for a in (chart.patch, corners, centres))
+        here, there = patch[:, :-1], patch[:, 1:]
+        row, column = np.nonzero((here >= 0) & (there >= 0) & (here != there))
+        width = np.linalg.norm(corner[row + 1, column + 1] - corner[row, column + 1], axis=1)
+        step = np.linalg.norm(centre[row, column + 1] - centre[row, column], axis=1)
+        source, first, side = np.unique(here[row, column], return_index=True, return_inverse=True)
+        length = coarsen * np.bincount(side, step) / np.bincount(side)
+        found.append((source, there[row, column][first], np.bincount(side, width), length))
+    return found
