@@ -59,9 +59,12 @@ def draw_coast(axes: Axes, chart: Chart, ports: dict[str, Port]) -> None:
         vmax=1,
         interpolation="nearest",
         extent=extent,
+        zorder=3.5,  # over the outlines of closures, which follow whole patches
     )
     if not water.all() and min(water.shape) > 1:
-        axes.contour(water, [0.5], colors=_SHORE, linewidths=0.5, extent=extent, origin="upper")
+        axes.contour(
+            water, [0.5], colors=_SHORE, linewidths=0.5, extent=extent, origin="upper", zorder=4
+        )
     aspect = (height / layer.dy) / (width / layer.dx)
     axes.set(xlim=extent[:2], ylim=extent[2:], aspect=aspect, frame_on=True)
     axes.grid(False)

@@ -89,7 +89,9 @@ def _shapefile(name: str, data: bytes, beside: dict[str, bytes]) -> list[Any]:
         # Latin-1 keeps the bytes, whose encoding `decode` then finds.
         reader = shapefile.Reader(shp=io.BytesIO(data), encoding="latin-1", **parts)
         shapes = [s.__geo_interface__ if s.points else None for s in reader.iterShapes()]
-        records = [reader.record(i) if "dbf" in parts else {} for i in range(len(shapes))]
+        records: list[Any] = [
+            reader.record(i) if "dbf" in parts else {} for i in range(len(shapes))
+        ]
         return [
             {"geometry": shape, "properties": _attributes(record, name) if record else {}}
             for shape, record in zip(shapes, records, strict=True)

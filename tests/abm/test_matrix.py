@@ -24,6 +24,8 @@ def on_one_patch(name):
     values = {"time.end": plan.timeline.start + 6 * plan.timeline.period, "time.record": None}
     for cell in plan.parameters.cells:
         if np.ndim(cell.level) and cell.key[0] not in ("policy", "seascape"):
+            if plan.sea.chart:  # a value that follows the raster goes with it
+                values.setdefault(".".join(cell.key), None)
             values[".".join(cell.path)] = float(cell.level[0])
     for fleet in plan.fleets.all:
         values |= {

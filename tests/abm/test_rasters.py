@@ -252,3 +252,33 @@ def test_the_gulf_of_maine_imports_to_its_independent_figures():
     ):
         patches = {"file": "closed_areas.geojson", "name": name}
         assert least <= sea.select(patches, "", plan.scenario.files).sum() <= most
+
+
+def test_closing_the_gulf_of_maine_moves_a_thousand_vessels_and_keeps_fish_inside(tmp_path):
+    folder = outside_data("seascape")
+    values = {
+        "title": "The Gulf of Maine, with a made-up stock and fleet",
+        "seascape.file": folder / "elevation.asc",
+        "seascape.ports": {"table": folder / "ports.csv"},
+        "seascape.max_depth": 400,
+        "seascape.diffusion": 50.0,
+        "policy.reserve.patches": {"file": folder / "closed_areas.geojson"},
+        "fleets.coastal.vessels": 1000,
+        "fleets.coastal.effort": 1000.0,
+        "fleets.coastal.catchability": 40.0,
+        "fleets.coastal.cost": 50000.0,
+        "fleets.coastal.trips.fuel": 1.0,
+        "fleets.coastal.traits.port": "all",
+    }
+    scenario = Scenario.read("bay").with_values(values)
+    plan = Plan(scenario)
+    assert (plan.vessels, len(plan.sea.ports)) == (1000, 7)
+    result = fishdown.compare(scenario, without="reserve", replicates=8, out=tmp_path / "out")
+    assert (result.differences.query("metric == 'npv'")["difference"] != 0).all()
+    assert (tmp_path / "out" / "report.html").read_text().count("<img") >= 2
+    inside = closed(plan) > 0
+    shut, fished = (
+        fishdown.run(scenario, set={"policy.reserve.enabled": on}).fields for on in (True, False)
+    )
+    assert shut["effort"][-1, :, inside].sum() == 0 < fished["effort"][-1, :, inside].sum()
+    assert shut["biomass"][-1, 0, inside].sum() > fished["biomass"][-1, 0, inside].sum()
