@@ -22,6 +22,7 @@ _SERIES = {
 }
 _MOST_LIMITS = 20
 _MOST_BANDS = 3
+_PIXELS = 800
 
 
 def _limits(record: Record) -> dict[str, Array]:
@@ -87,6 +88,7 @@ def binding_figure(record: Record) -> Figure:
         vmax=1,
         aspect="auto",
         extent=extent,
+        interpolation="nearest" if len(times) <= _PIXELS else "antialiased",
     )
     axes.hlines(np.arange(len(limits) + 1) - 0.5, *extent[:2], color="white", linewidth=5)
     axes.set_yticks(range(len(limits)), list(limits))
@@ -104,7 +106,7 @@ def managed(record: Record) -> list[str]:
 def _lines(record: Record, family: str) -> dict[str, str]:
     names = {"all": family} if family in record.series else {}
     if family != "rent":
-        names = record.family(family) or names
+        names = {k: n for k, n in record.family(family).items() if "port." not in k} or names
     lines = {}
     for label, name in names.items():
         paths = record.paths(name)
