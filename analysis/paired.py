@@ -22,11 +22,14 @@ class Difference(NamedTuple):
     high: float
 
     @property
+    def moved(self) -> bool:
+        """Whether the difference is more than rounding."""
+        return abs(self.difference) > _ROUNDING * abs(self.baseline)
+
+    @property
     def sign(self) -> int:
         """1 or -1 where the interval excludes 0, and otherwise 0."""
-        if abs(self.difference) <= _ROUNDING * abs(self.baseline):
-            return 0
-        return int(self.low > 0) - int(self.high < 0)
+        return int(self.low > 0) - int(self.high < 0) if self.moved else 0
 
 
 def paired(metric: str, baseline: Array, scores: Array, *, exact: bool = False) -> Difference:

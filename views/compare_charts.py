@@ -81,8 +81,7 @@ def _trajectories(comparison: Comparison) -> Figure:
         for place, indicator in enumerate(titles)
         if comparison.shared(f"mean.{indicator}")
         and (
-            place < 3
-            or any(d[f"mean.{indicator}"].difference for d in comparison.differences.values())
+            place < 3 or any(d[f"mean.{indicator}"].moved for d in comparison.differences.values())
         )
     ][:9]
     shown = shown if len(shown) < 6 else shown[: len(shown) // 3 * 3]
