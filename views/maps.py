@@ -75,7 +75,8 @@ def draw_map(
             LineCollection(
                 _outline(inside, x, y),
                 colors=LIMIT,
-                linewidths=1.6,
+                linewidths=1.0 if sea.chart else 1.6,
+                capstyle="projecting",
                 clip_on=bool(sea.chart),
                 zorder=3,
             )
