@@ -18,7 +18,7 @@ from tests.helpers import stock
 
 distributed = pytest.importorskip("distributed")
 
-NOISE = {"noise.growth": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.2}}
+NOISE = {"noise.weather": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.2}}
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

@@ -12,7 +12,7 @@ import fishdown
 from tests.helpers import CONTINUOUS, stock
 
 EFFORT = "fleets.coastal.effort"
-NOISY = stock(more={"noise.growth": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.3}})
+NOISY = stock(more={"noise.weather": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.3}})
 
 
 def test_a_grid_traces_the_schaefer_yield_curve(cli):
@@ -71,7 +71,7 @@ def test_a_sample_keeps_the_chosen_outputs_with_their_intervals(tmp_path):
 
 def test_a_run_that_blows_up_is_a_row_with_its_reason(tmp_path):
     runaway = stock(200, CONTINUOUS)
-    result = fishdown.sweep(runaway, {"ecosystem.r": [0.5, 1e300]}, out=tmp_path / "a")
+    result = fishdown.sweep(runaway, {"ecosystem.r": [0.5, 1e30]}, out=tmp_path / "a")
     sound, failed = result.to_dict()["rows"]
     assert (sound["failure"], sound["biomass"]) == (None, pytest.approx(500, rel=1e-5))
     assert failed["biomass"] is None
@@ -121,3 +121,24 @@ def test_a_stopped_sweep_resumes_and_loses_nothing(cli, tmp_path, stop):
     assert f"Resuming: {kept} of 400" in error
     assert json.loads(out)["rows"] == other["rows"]  # the stock has no noise
     assert not journal.exists()
+
+
+def test_a_reserve_raises_the_catch_only_of_an_overfished_stock_that_crosses_its_edge():
+    share, diffusion = "policy.reserve.patches.share", "seascape.diffusion"
+    vary = {EFFORT: [25, 50, 90], diffusion: [0, 20, 2000], share: [0, 0.2, 0.5]}
+    # Movement and fishing take turns, so fast mixing needs a short step.
+    fine = {"time.step": 0.005}
+    rows = fishdown.sweep("reserve-yield", vary, outputs=["catch", "effort"], set=fine).rows
+    assert list(rows["effort"]) == pytest.approx(list(rows[EFFORT]))  # moved, and never removed
+    catch = rows["catch"].to_numpy().reshape(3, 3, 3)
+    # With no exchange, the open share is a Schaefer stock that bears all the effort.
+    for i, effort in enumerate(vary[EFFORT][:2]):
+        mortality = 0.005 * effort / 0.8
+        assert catch[i, 0, 1] == pytest.approx(800 * mortality * (1 - mortality / 0.5), rel=1e-4)
+    assert catch.max() <= 125 * (1 + 0.5 * 0.005 / 2)  # r K / 4, and half a step's fishing
+    assert (catch[:2, :2, 1:] < catch[:2, :2, :1]).all()
+    assert catch[:2, 2, 2] == pytest.approx(catch[:2, 2, 0], rel=0.01)
+    assert catch[2, 0, 2] < catch[2, 0, 0]
+    assert catch[2, 1, 2] > 1.5 * catch[2, 1, 0]
+    gain = catch[2, :, 2] - catch[2, :, 0]
+    assert abs(gain[2]) < 0.1 * gain[1]  # a well-mixed stock hardly feels it
