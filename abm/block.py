@@ -4,11 +4,13 @@ Each part of the scenario adds its ops to named phases. One step runs these, in 
 
     draw, drive, terms    noise; the parameters at this time; what follows from them
     policy, displace      which options are open; effort leaves the closed ones
+    allot                 what is left of each quota
     assess, choose        payoffs at today's stocks; the fleets adapt
     activity, stay        all effort may go to sea; some chooses not to
     cap, market, stop     caps, quota markets and catch limits lower activity
     fish                  effort becomes fishing mortality
     grow, commit          a discrete ecosystem's step, or the integration of `rates` and `adapt`
+    tally                 a discrete step's landings come off the quotas
     move, settle, learn   stocks move; the ecosystem tidies up; fleets see how they did
     shock                 storms and die-offs take their share
 
@@ -92,6 +94,8 @@ class Block:
         self.failures: dict[int, str] = {}
         """The reason for each code above 1 that a kernel may write in `stalled`."""
         self.on_new_draws: list[Callable[[], None]] = []
+        self.when_wired: list[Callable[[], None]] = []
+        """The wiring of parts that repeat other parts' ops, and so must come after them all."""
         self.free_rows: list[int] = []
         """The rows of `state` that the model's equations move."""
         self.tally_rows: list[int] = []
@@ -300,6 +304,8 @@ class Block:
             fleet.behaviour.wire(self, fleet)
         movement.wire(self)
         self.recorder = Recorder(self, request)
+        for finish in self.when_wired:
+            finish()
         self.add("settle", failures.note_failures)
         self._advance = clock.run_steps.bind(
             self.arrays, program=Program(self._step()), measured_rows=self.recorder.measured_rows
@@ -313,11 +319,29 @@ class Block:
         phases += [phase for phase in ("assess", "catch") if phase in self.each_stage]
         return self.ops(*phases, "rates", "adapt")
 
+    def integration(self) -> Op:
+        """Return an op that takes a continuous model's state through the step."""
+        rows = index(self.free_rows + self.tally_rows)
+        return integrate.bind(
+            self.arrays,
+            rows=rows,
+            checked=len(self.free_rows),
+            derivative=Program(self.derivative()),
+            stages=self.lanes(len(rows), 6),
+            lane_work=self.lanes(2),
+            run_work=np.zeros((3, self.runs)),  # not the derivative's
+        )
+
+    def assessment(self) -> list[str]:
+        """Return the phases that give payoffs, if the fleets' choices need them."""
+        if "assess" not in self.each_step:
+            return []
+        return ["fish", "assess"] if self.payoff_needs_effort else ["assess"]
+
     def decisions(self) -> list[Op]:
         """Return the ops of a step up to the point where effort has become mortality."""
-        phases = ["draw", "drive", "terms", "policy", "displace"]
-        if "assess" in self.each_step:
-            phases += ["fish", "assess"] if self.payoff_needs_effort else ["assess"]
+        phases = ["draw", "drive", "terms", "policy", "displace", "allot"]
+        phases += self.assessment()
         phases += ["choose", "activity", "stay", "muster", "cap"]
         phases += ["market", "muster"] if self.phases["market"] else []
         return self.ops(*phases, "stop", "fish")
@@ -331,17 +355,7 @@ class Block:
         always = [phase for phase in ("catch", "books") if phase in self.each_step]
         measures = [phase for phase in self.recorder.needs if phase not in always]
         if self.plan.dynamics.continuous:
-            rows = index(self.free_rows + self.tally_rows)
-            self.add(
-                "grow",
-                integrate,
-                rows=rows,
-                checked=len(self.free_rows),
-                derivative=Program(self.derivative()),
-                stages=self.lanes(len(rows), 6),
-                lane_work=self.lanes(2),
-                run_work=np.zeros((3, self.runs)),  # not the derivative's
-            )
+            self.phases["grow"].append(self.integration())
             return [
                 *self.decisions(),
                 *self.ops(*always),
@@ -350,7 +364,7 @@ class Block:
             ]
         return [
             *self.decisions(),
-            *self.ops("grow", *always),
+            *self.ops("grow", *always, "tally"),
             self._gate(clock.DUE, *measures, "flows"),
             self._gate(clock.OPENS, "stocks"),
             *self.ops("commit", "move", "settle", "learn", "shock"),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,6 +51,14 @@ def frame_rows(plan: "Plan") -> int:
     return timeline.record_rows * max(
         math.ceil((timeline.kept(timeline.record_rows) - 1) / frames), 1
     )
+
+
+def _find(plan: "Plan", name: str) -> Indicator:
+    """Return an indicator. Quota leases join a fleet's profit only here, to stay out of rent."""
+    indicator = plan.catalogue.find(name, "the request")
+    kind, _, fleet = name.partition(".")
+    leases = plan.catalogue.indicators.get(f"quota_income.{fleet}") if kind == "profit" else None
+    return replace(indicator, terms=indicator.terms + leases.terms) if leases else indicator
 
 
 @kernel
@@ -153,7 +161,7 @@ class Recorder:
         self.current = block.remember(
             "current", np.zeros((len(self.names) + len(self._limits), block.runs))
         )
-        self._wire_indicators([plan.catalogue.find(name, "the request") for name in self.names])
+        self._wire_indicators([_find(plan, name) for name in self.names])
         self._wire_limits()
         self._wire_statistics()
         if "npv" in kinds:

@@ -1,0 +1,148 @@
+"""Catch limits: a total allowable catch (TAC), and individual transferable quotas (ITQ).
+
+Each species that an instrument limits has a *pool*: the landings allowed in one period.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from fishdown.abm.policy.base import Instrument
+from fishdown.abm.quotas import indicators, wiring
+from fishdown.abm.quotas.control import Rule
+from fishdown.abm.quotas.pools import Pool
+from fishdown.abm.timeline import Timeline, whole_multiple
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError
+from fishdown.core.schema import Parameter, Value, parameter, setting
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
+
+
+class CatchLimit(Instrument):
+    """What a TAC and an ITQ share. With both `quota` and `rule`, the lower holds."""
+
+    quota: Value = parameter(
+        "landings allowed in a period",
+        None,
+        unit="biomass",
+        minimum=0,
+        by="species",
+        by_patch=False,
+    )
+    period: float | None = setting("the time that a quota covers; a year if not given", None, gt=0)
+    rule: dict[str, Any] | None = setting("a harvest control rule that sets the quota", None)
+
+    def declare(self, plan: "Plan", name: str) -> None:
+        """Add the rule's parameters, the indicators, and in continuous time a tally of landings."""
+        super().declare(plan, name)
+        key = f"policy.{name}"
+        if self.quota is None and self.rule is None:
+            raise InputError(f"{key}.quota is missing; add the landings allowed, or [{key}.rule]")
+        if self.rule is not None:
+            Rule.read(self.rule, f"{key}.rule").declare(plan, name)
+        pools = self.pools(plan, name)
+        if not pools:
+            raise InputError(f"{key} limits no species that its fleets catch; name one they do")
+        if plan.dynamics.continuous:
+            plan.reserve(key, [f"the {pool.species} landed under {key}" for pool in pools])
+        limits = [n for n, other in plan.instruments.items() if isinstance(other, CatchLimit)]
+        if name == limits[-1]:
+            indicators.add_quotas(plan, _all_pools(plan))
+
+    def wire(self, block: "Block", name: str) -> None:
+        """Wire all catch limits at once, since each bears on the others."""
+        pools = _all_pools(block.plan)
+        if name == pools[0].policy:
+            wiring.wire(block, pools)
+
+    def pools(self, plan: "Plan", name: str) -> list[Pool]:
+        """Return a pool for each species that has a limit and that the covered métiers catch."""
+        key, fleets, parameters = f"policy.{name}", plan.fleets, plan.parameters
+        covered = np.isin(fleets.pair_metier, self.covered(plan, key))
+        rule = None if self.rule is None else Rule.read(self.rule, f"{key}.rule")
+        steps, stretch = self._steps(plan.timeline, key)
+        pools = []
+        for i, (species, rows) in enumerate(plan.dynamics.rows("fish").items()):
+            pairs = np.flatnonzero(covered & np.isin(fleets.pair_component, rows))
+            fixed = parameters.of(f"{key}.quota")[i].given
+            ruled = rule is not None and parameters.of(f"{key}.rule.target")[i].given
+            if len(pairs) and (fixed or ruled):
+                pools.append(
+                    Pool(
+                        name,
+                        species,
+                        i,
+                        pairs,
+                        steps,
+                        stretch,
+                        fixed,
+                        rule if ruled else None,
+                        **self.dates(),
+                        **self._terms(plan, key, i),
+                    )
+                )
+        return pools
+
+    def _terms(self, plan: "Plan", key: str, species: int) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _steps(self, timeline: Timeline, key: str) -> tuple[int, float]:
+        """Return the steps in a period, and their length in the periods that `quota` is for."""
+        if self.period:
+            return whole_multiple(self.period, timeline.dt, f"{key}.period", "time.step"), 1.0
+        steps = max(round(timeline.per_year / timeline.dt), 1)
+        years = steps * timeline.dt / timeline.per_year
+        return steps, 1.0 if abs(years - 1.0) < 1e-4 else years
+
+
+class TotalAllowableCatch(CatchLimit):
+    """All fish freely until a pool runs out."""
+
+    name: ClassVar[str] = "tac"
+
+    discard: bool = setting("whether fishing goes on, and the excess dies unsold", False)
+
+    def declare(self, plan: "Plan", name: str) -> None:
+        """Let the share that is discarded change with the pools."""
+        super().declare(plan, name)
+        for pool in self.pools(plan, name) if self.discard else ():
+            plan.parameters.drive("pair.discarded", pool.pairs)
+
+    def _terms(self, plan: "Plan", key: str, species: int) -> dict[str, Any]:
+        return {"discard": self.discard}
+
+
+class TransferableQuota(CatchLimit):
+    """Vessels own shares of the quota, and lease them to one another at each step."""
+
+    name: ClassVar[str] = "itq"
+
+    shares: Value = setting(
+        "each fleet's weight in the quota; by its first catch if not given", None
+    )
+
+    def _terms(self, plan: "Plan", key: str, species: int) -> dict[str, Any]:
+        return {"traded": True, "shares": self._shares(plan, f"{key}.shares", species)}
+
+    def _shares(self, plan: "Plan", key: str, species: int) -> Array | None:
+        if self.shares is None:
+            return None
+        reader = plan.parameters.reader.along(holder=[fleet.name for fleet in plan.fleets.all])
+        rule = Parameter("", minimum=0, by=("holder", "species"), fallback=0.0)
+        weights = reader.constants(self.shares, key, rule).reshape(len(plan.fleets.all), -1)
+        if not weights.any():
+            raise InputError(f"{key} is 0 for every fleet; make one more than 0")
+        own = weights[:, species]
+        return own / own.sum() if own.any() else None
+
+
+def _all_pools(plan: "Plan") -> list[Pool]:
+    return [
+        pool
+        for name, instrument in plan.instruments.items()
+        if isinstance(instrument, CatchLimit)
+        for pool in instrument.pools(plan, name)
+    ]
