@@ -25,7 +25,7 @@ from fishdown.core.limits import require_memory
 if TYPE_CHECKING:
     import pandas as pd
 
-_DRAWN = ("catch", "biomass", "effort", "profit", "npv", "viability")
+_DRAWN = ("catch", "biomass", "profit", "npv", "viability")
 _BATCH_SECONDS = 3.0
 _BATCH_NUMBERS = 20_000_000
 _BATCH_PLANS = 16

@@ -128,8 +128,10 @@ def test_a_reserve_raises_the_catch_only_of_an_overfished_stock_that_crosses_its
     vary = {EFFORT: [25, 50, 90], diffusion: [0, 20, 2000], share: [0, 0.2, 0.5]}
     # Movement and fishing take turns, so fast mixing needs a short step.
     fine = {"time.step": 0.005}
-    rows = fishdown.sweep("reserve-yield", vary, outputs=["catch", "effort"], set=fine).rows
-    assert list(rows["effort"]) == pytest.approx(list(rows[EFFORT]))  # moved, and never removed
+    rows = fishdown.sweep("reserve-yield", vary, outputs=["catch", "effort.coastal"], set=fine).rows
+    assert list(rows["effort.coastal"]) == pytest.approx(
+        list(rows[EFFORT])
+    )  # moved, and never removed
     catch = rows["catch"].to_numpy().reshape(3, 3, 3)
     # With no exchange, the open share is a Schaefer stock that bears all the effort.
     for i, effort in enumerate(vary[EFFORT][:2]):
