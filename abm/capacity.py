@@ -5,7 +5,6 @@ Those that have earned least in the year leave, and an entrant copies a random i
 """
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +21,6 @@ from fishdown.core.ranking import rank_lowest
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
     from fishdown.abm.fleets import Fleet
-    from fishdown.abm.plan import Plan
 
 UNLIMITED = 1e100
 
@@ -143,27 +141,6 @@ def recount(
         fill(tally.reshape(-1), 0.0)
 
 
-def let_change(plan: "Plan", fleet: "Fleet") -> None:
-    """Declare that a fleet's size changes. Its behaviour, if of single vessels, gains turnover."""
-    plan.parameters.moving.add("size")
-    kind: Any = type(plan.fleets.all[fleet.number].behaviour)
-    if not kind.single_vessels or hasattr(kind, "wire_with_turnover"):
-        return
-
-    class WithTurnover(kind):  # type: ignore[misc]
-        def wire_with_turnover(self, block: "Block", fleet: "Fleet") -> None:
-            kind.wire(self, block, fleet)
-            if not block.mean_field:
-                _wire_turnover(block, fleet)
-
-        wire = wire_with_turnover
-
-    behaviour = WithTurnover.model_construct(
-        fleet.behaviour.model_fields_set, **dict(fleet.behaviour)
-    )
-    plan.fleets.all[fleet.number] = replace(fleet, behaviour=behaviour)
-
-
 def wire_ceiling(
     block: "Block", fleet: "Fleet", most: float = UNLIMITED, *, entry: bool = False
 ) -> dict[str, Any]:
@@ -172,6 +149,8 @@ def wire_ceiling(
     if "ceiling" not in own:
         own.update(ceiling=block.lanes() + most, entry=entry)
         block.add("policy", lift_ceiling, own, most=most, given=not entry)
+        if block.individual(fleet):
+            block.when_wired.append(lambda: _wire_turnover(block, fleet))
     return own
 
 

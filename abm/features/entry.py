@@ -158,7 +158,7 @@ class Entry(Feature):
                 )
             plan.parameters.declare(entry, ("entry", name))
             self._rules[fleet.number] = entry, _greatest_size(entry, fleet, plan)
-            capacity.let_change(plan, fleet)
+            plan.parameters.moving.add("size")
             if entry.rule == "yearly":
                 plan.reserve(
                     f"{key}.year", [f"the year's {n} of {name}" for n in ("sales", "costs")]

@@ -142,8 +142,7 @@ class LicenceCap(Cap):
                 f"policy.{name}.metiers is given, but licences go by fleet; use fleets"
             )
         super().declare(plan, name)
-        for fleet, _ in self._fleets(plan, name):
-            capacity.let_change(plan, fleet)
+        plan.parameters.moving.add("size")
 
     def wire(self, block: "Block", name: str) -> None:
         """Lower the size at each step. A fleet with no number of vessels counts its effort."""

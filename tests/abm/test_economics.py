@@ -108,6 +108,15 @@ def test_entrants_copy_incumbents_up_to_the_limit():
     assert set(model._block.memory("fleets.coastal.traits")[0, :, 0]) == {1.0, 2.0}
 
 
+@pytest.mark.parametrize(
+    "fleet", [{"behaviour": "logit"}, {"behaviour": "explore-exploit-imitate"}]
+)
+def test_entry_among_equal_options_is_the_same_whatever_the_behaviour(fleet):
+    entry = {"entry.coastal": {"max_vessels": 50}}
+    (effort,) = path(stock(3, HELD | entry, vessels=10, **fleet), "effort.coastal")
+    assert effort == pytest.approx(50 * np.exp(0.2 * 7.5 / 12.5 * np.arange(4)))
+
+
 @pytest.mark.parametrize(("count", "error"), [(7, 1e-8), (3000, 1e-6)])
 def test_gini_is_half_the_mean_difference_over_the_mean_size(count, error):
     costs = np.random.default_rng(1).uniform(0, 6, count)
