@@ -15,10 +15,10 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import fishdown
 from fishdown.abm.outcome import recorded_numbers
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
@@ -27,6 +27,8 @@ from fishdown.abm.scenario import Scenario
 from fishdown.abm.tasks import Part, Task
 from fishdown.core.errors import ComputationError, FishdownError, InputError, shown
 from fishdown.core.files import Files
+
+_VERSION = import_module("fishdown").__version__  # a plain import would name every layer
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 60
@@ -118,9 +120,7 @@ class Cluster:
                 key = f"scenario-{hashlib.sha256(whole).hexdigest()}"
                 self._sent[plan] = self._client.submit(bytes, whole, key=key)
             bare = pickle.dumps([{**vars(task), "plan": None} for task in parcel])
-            return self._client.submit(
-                run_parcel, fishdown.__version__, self._sent[plan], bare, pure=False
-            )
+            return self._client.submit(run_parcel, _VERSION, self._sent[plan], bare, pure=False)
 
     def _result(self, future: Any) -> list[Part]:
         from distributed import KilledWorker
@@ -142,7 +142,7 @@ class Cluster:
             except Exception as error:
                 raise ComputationError(
                     f"the cluster at {self.address} could not run a task ({error}); check that "
-                    f"its scheduler and workers have fishdown {fishdown.__version__}"
+                    f"its scheduler and workers have fishdown {_VERSION}"
                 ) from error
 
     def _lost(self) -> ComputationError:
@@ -175,9 +175,9 @@ def _connect(address: str) -> Any:
 
 def run_parcel(version: str, scenario: bytes, tasks: bytes) -> list[Part]:
     """Run tasks on a worker. Each of its threads keeps its latest plans and their blocks."""
-    if version != fishdown.__version__:
+    if version != _VERSION:
         raise ComputationError(
-            f"a worker has fishdown {fishdown.__version__}; install {version} on every worker"
+            f"a worker has fishdown {_VERSION}; install {version} on every worker"
         )
     if not hasattr(_thread, "prepare"):
         _thread.prepare = lru_cache(maxsize=4)(_prepare)

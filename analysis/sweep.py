@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import fishdown
 from fishdown.abm import metrics
 from fishdown.abm.candidates import Families, count
 from fishdown.abm.engine import Engine, Outcome, Progress
@@ -44,7 +43,7 @@ class Sweep:
     Attributes:
         columns: The metric behind each output.
         drawn: The outputs to draw.
-        identity: All that the rows depend on.
+        identity: All the input that the rows depend on.
     """
 
     def __init__(self, scenario: Scenario, points: Points, outputs: Sequence[str] = ()) -> None:
@@ -78,7 +77,7 @@ class Sweep:
             _BYTES_PER_CELL * self.total * (len(self.columns) + 2 * len(self._bounded)),
             "use fewer points, or keep fewer columns with --output",
         )
-        job = (fishdown.__version__, scenario.document, points, self._metrics, self._bounded)
+        job = (scenario.document, points, self._metrics, self._bounded)
         self.identity = repr(job).encode() + digest.digest()
         self._numbers = np.full((self.total, len(self._metrics) + 2 * len(self._bounded)), np.nan)
         self._failures: dict[int, str | None] = {}

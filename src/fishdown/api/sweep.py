@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from fishdown import __version__
 from fishdown.abm.engine import check_seed
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
@@ -81,7 +82,8 @@ def run_sweep(
     else:
         points = latin_hypercube(ranges, samples, check_seed(scenario.document.get("seed", 0)))
     job = Sweep(scenario, points, [outputs] if isinstance(outputs, str) else list(outputs))
-    journal = None if journal_folder is None else Journal(journal_folder, "sweep", job.identity)
+    identity = __version__.encode() + job.identity
+    journal = None if journal_folder is None else Journal(journal_folder, "sweep", identity)
     if journal:
         job.resume(journal)
     resumed = job.done
