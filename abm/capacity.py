@@ -2,6 +2,7 @@
 
 N = size x the given vessels stays a real number, and round(N) single vessels share its effort.
 Those that have earned least in the year leave, and an entrant copies a random incumbent.
+The ops stand in `displace`, since quota markets run `policy` again to look ahead.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 
 from fishdown.abm import crews
 from fishdown.abm.behaviours.vessels import count_to_share
-from fishdown.abm.crews import EARNED, SKILL, WORKED
+from fishdown.abm.crews import EARNED
 from fishdown.abm.timeline import SLACK
 from fishdown.core.arrays import Array, Index, fill, index
 from fishdown.core.jit import jit, kernel
@@ -42,30 +43,12 @@ def lift_ceiling(ceiling: Array, size: Array, most: float, given: int) -> None:
 
 @kernel
 def tally_earnings(
-    tally: Array,
-    books: Array,
-    voyage: Array,
-    option: Index,
-    number: Index,
-    charge: Array,
-    quota_cost: Array,
-    caught: Array,
-    power: Array,
-    pairs: Index,
-    dt: float,
+    tally: Array, books: Array, quota_income: Array, number: Index, dt: float
 ) -> None:
-    """Add the step to each vessel's earnings in the year, with the quota it used at its price."""
-    lanes = power.shape[1]
-    fill(charge, 0.0)
-    for m in range(len(power)):
-        for j in range(pairs[m], pairs[m + 1]):
-            for l in range(lanes):
-                if power[m, l] > 0.0:
-                    charge[m * lanes + l] += quota_cost[j, l] * caught[j, l] / power[m, l]
-    for r in range(len(option)):
+    """Add the step to each vessel's earnings in the year. Quota it owns would pay it ashore too."""
+    for r in range(len(number)):
         for v in range(number[r]):
-            quota = books[r, v, WORKED] * voyage[r, v, SKILL] * charge[option[r, v]]
-            tally[r, v] += dt * (books[r, v, EARNED] - quota)
+            tally[r, v] += dt * (books[r, v, EARNED] - quota_income[r, v])
 
 
 @kernel
@@ -148,9 +131,10 @@ def wire_ceiling(
     own = block.of_fleet(fleet)
     if "ceiling" not in own:
         own.update(ceiling=block.lanes() + most, entry=entry)
-        block.add("policy", lift_ceiling, own, most=most, given=not entry)
+        block.add("displace", lift_ceiling, own, most=most, given=not entry)
         if block.individual(fleet):
-            block.when_wired.append(lambda: _wire_turnover(block, fleet))
+            # First, so that a quota market finds the books that it must charge.
+            block.when_wired.insert(0, lambda: _wire_turnover(block, fleet))
     return own
 
 
@@ -159,16 +143,17 @@ def _wire_turnover(block: "Block", fleet: "Fleet") -> None:
     runs, berths = own["option"].shape
     block.each_step.update(("catch", "books"))
     tally = block.remember(f"{fleet.key}.tally", np.zeros((runs, berths)))
+    own.setdefault("quota_income", np.zeros((runs, berths)))
     scope = own | {
         "tally": tally,
         "transfers": np.zeros((runs, berths, 2), dtype=np.int64),
         "moved": index([0] * runs),
         "per_year": block.plan.timeline.per_year,
     }
-    block.add("learn", tally_earnings, scope, charge=np.zeros(own["share"].size))
+    block.add("learn", tally_earnings, scope)
     order, leaving = np.zeros((2, berths), dtype=np.int64)
     block.add(
-        "policy",
+        "displace",
         turn_over,
         scope,
         order=order,
@@ -178,5 +163,5 @@ def _wire_turnover(block: "Block", fleet: "Fleet") -> None:
     )
     for belonging in (*own["belongings"], tally):
         if belonging.size:
-            block.add("policy", hand_over, scope, belonging=belonging.reshape(runs, berths, -1))
-    block.add("policy", recount, scope)
+            block.add("displace", hand_over, scope, belonging=belonging.reshape(runs, berths, -1))
+    block.add("displace", recount, scope)

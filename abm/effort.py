@@ -102,8 +102,8 @@ def wire(block: "Block") -> None:
     block.add(block.phase_for("fleet.fixed_cost", *EFFORT_ROLES), set_overheads, own)
     block.add("fish", spread_effort)
     if "size" in block.plan.parameters.moving:  # a licence cap acts after `terms`
-        block.add("displace", size_fleets, own)
-        block.add("displace", set_overheads, own)
+        again = [op.bind(block.arrays | own) for op in (size_fleets, set_overheads)]
+        block.when_wired.append(lambda: block.phases["displace"].extend(again))
     for fleet in fleets:
         if fleet.table.stay_in_port and not block.individual(fleet):
             restrict(block)

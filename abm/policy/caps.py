@@ -107,7 +107,7 @@ class Cap(Instrument):
 
     def _scope(self, block: "Block", name: str, limit: str) -> dict[str, Any]:
         binding = block.arrays[f"policy.{name}.binding"] = block.lanes(1)
-        block.add("policy", clear, out=binding)
+        block.add("displace", clear, out=binding)
         return {"binding": binding, "limit": block.role(f"policy.{name}.{limit}"), **self.dates()}
 
 
@@ -152,7 +152,7 @@ class LicenceCap(Cap):
             # In the equations a size over the cap must flow down to it, and not jump.
             flows = own["entry"] and block.mean_field and block.plan.dynamics.continuous
             block.add(
-                "policy",
+                "displace",
                 cap_size,
                 own,
                 vessels=fleet.vessels or 0,

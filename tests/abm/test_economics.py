@@ -98,6 +98,21 @@ def test_the_dearest_vessels_leave_and_mesa_shows_the_rest():
     assert model.indicators["profit"] == pytest.approx(10 * (7.5 + 8.75))
 
 
+def test_a_quota_market_looking_ahead_does_not_bring_a_licence_cap_forward():
+    policy = {
+        "policy.itq": {"kind": "itq", "quota": 1e6},
+        "policy.cap": {"kind": "licence-cap", "vessels": 2, "from": 0.5},
+        "entry.coastal": {"max_vessels": 9},
+    }
+    scenario = stock(
+        0.75, HELD | CONTINUOUS | policy, traits={"cost": [3.0, 1.0, 2.0, 0.5]}, **SINGLE
+    )
+    vessels, rent, bound = path(scenario, "vessels.coastal", "rent", "binding.cap")
+    assert vessels == pytest.approx([4, 4, 2, 2])
+    assert bound.tolist() == [0, 0, 1, 1]
+    assert rent[-1] == pytest.approx(12.5 * (7.5 + 8.75))
+
+
 def test_entrants_copy_incumbents_up_to_the_limit():
     entry = {"entry.coastal": {"rate": 1.0, "max_vessels": 400}}
     model = fishdown.FisheryModel(stock(12, HELD | entry, traits={"cost": [1.0, 2.0]}, **SINGLE))
