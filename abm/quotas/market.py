@@ -13,7 +13,7 @@ import numpy as np
 from fishdown.abm.crews import EARNED, PAYOFF, SKILL, WORKED
 from fishdown.abm.policy.base import in_force
 from fishdown.abm.quotas.auction import clear
-from fishdown.abm.quotas.pools import LEFT, LIVE, OPENING, PRICE, STEPS_LEFT
+from fishdown.abm.quotas.pools import LEFT, LIVE, OPENING, OVERBOOKED, PRICE, STEPS_LEFT
 from fishdown.abm.traits import QUOTA as HOLDING
 from fishdown.core.arrays import Array, Index, add_patches, fill
 from fishdown.core.jit import execute, jit, kernel
@@ -191,6 +191,7 @@ def clear_markets(
         for s in range(size):
             account = ledger[traded[s]]
             pace = account[LEFT, r] / (max(account[STEPS_LEFT, r], 1.0) * dt)
+            pace *= 1.0 + account[OVERBOOKED, r]
             allowance[s] = pace if status[traded[s], LIVE] else math.inf
         clear(margin[:count], need[:count], allowance, part[:count], price)
         for k in range(count):

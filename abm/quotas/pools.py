@@ -18,7 +18,10 @@ QUOTA, USED, LEFT, ADVICE, FACTOR, PRICE, STEPS_LEFT, SHUT, LAST_USED, LAST_SEAS
 """Columns of `ledger`. `FACTOR` is the share of the step for which the pool lasts, `SHUT` the
 steps lost so far in the period, and the last two describe the latest period that has ended."""
 
-COLUMNS = 10
+OVERBOOKED = 10
+"""The share by which a market sells more than its allowance, as bids overstate landings."""
+
+COLUMNS = 11
 
 LIVE, OPENING, ENDED = range(3)
 """Columns of `status` [pool, column]: in force; in its period's first step; past a whole period."""
@@ -98,6 +101,7 @@ def open_pool(
             allowed = quota[r * patches] * stretch if fixed else math.inf
             account[QUOTA, r] = min(allowed, account[ADVICE, r]) if ruled else allowed
             account[LEFT, r], account[USED, r] = account[QUOTA, r] * portion, 0.0
+        account[OVERBOOKED, r] = 0.0
         spent = flags[LIVE] != 0 and account[LEFT, r] <= 0.0
         account[FACTOR, r] = 0.0 if spent else 1.0
 

@@ -8,7 +8,7 @@ Runs search side by side, but each by its own numbers alone.
 
 from typing import Any
 
-from fishdown.abm.quotas.pools import FACTOR, LEFT, LIVE
+from fishdown.abm.quotas.pools import FACTOR, LEFT, LIVE, OVERBOOKED, PRICE
 from fishdown.core.arrays import Array, Index
 from fishdown.core.jit import execute, jit, kernel
 
@@ -66,6 +66,29 @@ def copy_flags(source: Index, target: Index) -> None:
     """Copy whole numbers."""
     for i in range(len(target)):
         target[i] = source[i]
+
+
+@kernel
+def fill_markets(ledger: Array, lone: Index, taken: Array, trial: Any, reopen: Any) -> None:
+    """Clear the markets again until the `lone` pools, which have no later step, are used up.
+
+    Bids are at today's stocks, so they overstate the landings of a step that depletes them.
+    """
+    for _ in range(_TRIALS):
+        execute(trial)
+        changed = 0
+        for p in lone:
+            account = ledger[p]
+            for r in range(account.shape[1]):
+                ratio = account[LEFT, r] / taken[p, r]
+                short = ratio > 1.0 + 1e-9 and account[PRICE, r] > 0.0
+                over = ratio < 1.0 - 1e-9 and account[OVERBOOKED, r] > 0.0
+                if taken[p, r] > 0.0 and (short or over):
+                    account[OVERBOOKED, r] = max((1.0 + account[OVERBOOKED, r]) * ratio - 1.0, 0.0)
+                    changed += 1
+        if changed == 0:
+            return
+        execute(reopen)
 
 
 @jit

@@ -106,6 +106,12 @@ def _wire_market(block: "Block", limits: list[Pool], shared: dict[str, Any]) -> 
     for fleet, own in zip(fleets.all, views, strict=True):
         single = block.individual(fleet)
         block.add("market", market.vessels_bid if single else market.options_bid, own)
+    # What the awards change is kept, so that the same bids can be cleared again.
+    changed = [arrays["activity"]]
+    changed += [own[n] for own in views if "voyage" in own for n in ("active", "voyage")]
+    kept = [(live, live.copy()) for live in changed if _lone(block, limits)]
+    block.phases["market"] += [_copy(live, spare) for live, spare in kept]
+    clearing = len(block.phases["market"])
     block.add("market", market.clear_markets, scope)
     block.add("market", market.set_charges, scope)
     block.add("leases", market.settle_leases, scope)
@@ -123,12 +129,25 @@ def _wire_market(block: "Block", limits: list[Pool], shared: dict[str, Any]) -> 
                 income=shared["income"][fleet.number],
                 dues=np.zeros(own["share"].size),
             )
+    block.phases["reopen"] = [
+        *(_copy(spare, live) for live, spare in kept),
+        market.waive_charges.bind(arrays),
+        *block.phases["market"][clearing:],
+        *block.ops("muster"),
+    ]
     leases = block.phases.pop("leases")
     block.phases["flows"][:0] = leases
     if block.phases["books"]:
         block.phases["books"][:0] = leases
     if block.mean_field:  # it has no last step, so it chooses at the prices of this one
         block.phases["choose"][:0] = block.ops("activity", "stay", "cap", "market", "assess")
+
+
+def _lone(block: "Block", limits: list[Pool]) -> list[int]:
+    """Return the traded pools whose whole period is one step."""
+    instant = block.mean_field and block.plan.timeline.continuous
+    alone = [p for p, pool in enumerate(limits) if pool.steps == 1 or block.mean_field]
+    return [p for p in alone if limits[p].traded and not instant]
 
 
 def _holdings(block: "Block", traded: list[Pool]) -> Array:
@@ -165,6 +184,9 @@ def _wire_stop(block: "Block", limits: list[Pool], shared: dict[str, Any]) -> No
     else:
         attempt = _rehearsal(block, limits, scope)
         accuracy = max(timeline.tolerance / 1000, accuracy)
+    if lone := _lone(block, limits):
+        trial, reopen = Program([*block.ops("fish"), *attempt]), Program(block.ops("reopen"))
+        block.add("stop", stop.fill_markets, shared, lone=index(lone), trial=trial, reopen=reopen)
     search = stop.find_factors.bind(
         scope,
         trial=Program([*apply, *block.ops("fish"), *attempt]),

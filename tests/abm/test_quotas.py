@@ -235,3 +235,18 @@ def test_a_vessel_pays_for_what_it_lands_beyond_its_share(monkeypatch):
 def test_bad_limits_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         Plan(limited(**keys))
+
+
+@pytest.mark.parametrize("name", ["biscay", "guiana", "adaptive-harvest"])
+@pytest.mark.parametrize("kind", ["tac", "itq"])
+def test_a_limit_is_met_exactly_in_other_ecosystems(name, kind):
+    scenario = Scenario.read(name)
+    plan = Plan(scenario)
+    species = plan.dynamics.components[plan.fleets.pair_component[0]].species
+    year = plan.timeline.per_year
+    scenario = scenario.with_values({"time.end": plan.timeline.start + 2 * year})
+    quota = 0.2 * year * one(scenario, f"catch.{species}")[0, 0]
+    limit = {"policy.limit": {"kind": kind, "quota": {species: float(quota)}}}
+    limit |= {"time.step": year} if kind == "itq" and plan.timeline.continuous else {}
+    (used,) = one(scenario.with_values(limit), f"quota_used.{species}")
+    assert used[-1] == approx(1, rel=1e-7)
