@@ -80,7 +80,8 @@ class CatchLimit(Instrument):
                         stretch,
                         fixed,
                         rule if ruled else None,
-                        **self.dates(),
+                        self.dates()["start"],
+                        self.dates()["until"],
                         **self._terms(plan, key, i),
                     )
                 )

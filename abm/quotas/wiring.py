@@ -99,7 +99,7 @@ def _wire_market(block: "Block", limits: list[Pool], shared: dict[str, Any]) -> 
     block.add(
         "market", market.grandfather, scope, given=index([p.shares is not None for p in traded])
     )
-    views = [
+    views: list[dict[str, Any]] = [
         block.of_fleet(fleet) | scope | {"seat": sum(sizes[:f]), "offset": fleet.metiers.start}
         for f, fleet in enumerate(fleets.all)
     ]

@@ -250,3 +250,10 @@ def test_a_limit_is_met_exactly_in_other_ecosystems(name, kind):
     limit |= {"time.step": year} if kind == "itq" and plan.timeline.continuous else {}
     (used,) = one(scenario.with_values(limit), f"quota_used.{species}")
     assert used[-1] == approx(1, rel=1e-7)
+
+
+def test_the_market_looks_ahead_to_a_closed_season():
+    closed = {"policy.pause": {"kind": "closure", "season": [0.25, 0.75]}}
+    catch, used = one(limited("itq", 2, WEEKLY | closed, quota=50.0), "catch", "quota_used.stock")
+    assert catch[[0, 52]] == approx(100) and not catch[13:39].any()
+    assert used[-1] == approx(1, abs=1e-4)
