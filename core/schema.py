@@ -20,7 +20,9 @@ Value = Any
 
 REQUIRED: Any = ...
 
-RESERVED = frozenset({"default", "table", "ramp", "steps", "growth", "by_patch", "curve", "fleet"})
+RESERVED = frozenset(
+    {"default", "table", "ramp", "steps", "growth", "by_patch", "curve", "raster", "fleet"}
+)
 """Words that have a meaning where names stand, so that nothing can be called by them."""
 
 

@@ -16,7 +16,7 @@ from fishdown.core.limits import MAX_FILE_BYTES
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
-_ASCII = {0x2212: "-", **{0xFEE0 + code: code for code in range(33, 127)}}  # full-width forms
+_ASCII = {0x2212: ord("-"), **{0xFEE0 + code: code for code in range(33, 127)}}  # full-width forms
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 

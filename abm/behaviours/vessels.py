@@ -10,8 +10,9 @@ import numpy as np
 
 from fishdown.abm import crews
 from fishdown.abm.behaviours import shares
+from fishdown.abm.traits import PORT
 from fishdown.core.arrays import Array, Index, fill
-from fishdown.core.jit import jit, kernel
+from fishdown.core.jit import callback, jit, kernel
 from fishdown.core.random import fold, stream, uniform
 
 if TYPE_CHECKING:
@@ -124,6 +125,21 @@ def leave_closed(
     count_to_share(count, share, number)
 
 
+def _sort_by_port(own: dict[str, Any]) -> None:
+    """Swap the starting places among vessels, so that each port gets those that suit it best."""
+    routes = own["routes"]
+    for places, traits, number in zip(own["option"], own["traits"], own["number"], strict=True):
+        homes, free = traits[:number, PORT].astype(int), places[:number].copy()
+        ports = np.unique(homes)
+        if len(ports) < 2:
+            continue
+        for i, port in enumerate(ports):
+            far = routes[ports[i:]][:, free % routes.shape[1]]
+            order = np.argsort(far[0] - far[1:].min(axis=0, initial=far.max()), kind="stable")
+            crew = np.flatnonzero(homes == port)
+            places[crew], free = free[order[: len(crew)]], free[order[len(crew) :]]
+
+
 def wire(block: "Block", fleet: "Fleet", *, follow_peers: bool = True) -> dict[str, Any]:
     """Add a fleet's vessels, and return its own view of the block's arrays.
 
@@ -143,6 +159,8 @@ def wire(block: "Block", fleet: "Fleet", *, follow_peers: bool = True) -> dict[s
     crews.wire(block, fleet)
     block.add("start", build_ladder, own, weights=own["share"])
     block.add("start", place, own)
+    if "traits" in own and len(block.plan.sea.ports) > 1:
+        block.phases["start"].append(callback(lambda: _sort_by_port(own)))
     block.add("displace" if block.closures else "start", build_ladder, own, weights=own["even"])
     if block.closures and follow_peers:
         block.add("displace", leave_closed, own)

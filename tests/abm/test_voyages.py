@@ -86,3 +86,9 @@ def test_traits_are_drawn_for_each_replicate_from_their_laws():
 def test_bad_traits(traits, message):
     with pytest.raises(fishdown.InputError, match=message):
         fishdown.check(stock(0, SEA, vessels=5, traits=traits, **VESSELS))
+
+
+def test_vessels_start_on_the_grounds_of_their_own_port():
+    sea = {"seascape": {"kind": "line", "patches": 4, "ports": {"west": 0, "east": 3}}}
+    scenario = stock(0, sea, vessels=40, traits={"port": "all"}, **VESSELS)
+    assert series(scenario, ["distance.coastal"])[0, 0, 0] == pytest.approx(0.5)
