@@ -41,7 +41,7 @@ class Equations:
         self.rows = block.free_rows
         """The rows of the block's state that make a point."""
         self.names = [plan.state_names[row] for row in self.rows]
-        self.start = self._read("state")[0]
+        self.start = self.read("state")[0]
         """The scenario's own starting point."""
         self._origin = block.snapshot()
         if plan.dynamics.continuous:
@@ -61,24 +61,26 @@ class Equations:
 
     def __call__(self, points: Array) -> Array:
         """Return [point, variable, patch]: the rates of change, or the state one step later."""
-        self._write(points)
+        self.place(points)
         self._program()
-        return self._read("slope" if self.plan.dynamics.continuous else "state")
+        return self.read("slope" if self.plan.dynamics.continuous else "state")
 
     def measure(self, points: Array) -> Array:
         """Return [indicator, point] at these points."""
-        self._write(points)
+        self.place(points)
         self.block.advance(self.plan.timeline.steps_for(0))
         values = self.block.recorder.series[0].copy()
         self.block.restore(self._origin)
         return values
 
-    def _write(self, points: Array) -> None:
+    def place(self, points: Array) -> None:
+        """Put the block at these points."""
         arrays = self.block.arrays
         arrays["state"][self.rows] = np.swapaxes(points, 0, 1).reshape(len(self.rows), -1)
         arrays["stalled"].fill(0)
         arrays["adapting"][0] = 1.0
 
-    def _read(self, name: str) -> Array:
+    def read(self, name: str) -> Array:
+        """Return [point, variable, patch] of the block's `state` or `slope`."""
         by_run = self.block.arrays[name][self.rows].reshape(len(self.rows), self.block.runs, -1)
         return np.swapaxes(by_run, 0, 1)

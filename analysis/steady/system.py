@@ -1,0 +1,237 @@
+"""A scenario as a dynamical system on flat vectors, with the parts that can be absent from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from fishdown.abm import clock
+from fishdown.abm.equations import Equations
+from fishdown.abm.plan import Plan
+from fishdown.abm.timeline import whole_multiple
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.errors import blame
+from fishdown.core.integrate import integrate
+from fishdown.core.jit import Program
+
+Values = Mapping[str, Any]
+"""Dotted keys, each with one number or one for each point."""
+
+_LANES = 256
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Variables that stay at zero once all are there: a species, cover, option or fleet."""
+
+    name: str
+    kind: Literal["species", "option", "fleet"]
+    members: Index
+
+
+class System:
+    """The noise-free dynamics, with rules held as they are at `at`.
+
+    A point is [variable], with variable = row x patches + patch. A model with seasons is seen once
+    a cycle, and so is a map even if its time is continuous.
+
+    Attributes:
+        flows: Whether it is a differential equation, and not a map.
+        cycle: The time that one application of the map covers.
+        start: The scenario's own starting point.
+        scale: The usual size of each variable.
+        simplices: For each adaptive fleet, the variables that sum to 1.
+        allowed: False for the closed options, which are always 0.
+    """
+
+    def __init__(self, plan: Plan, at: float | None = None) -> None:
+        self.plan, self.at, self.patches = plan, at, plan.sea.patches
+        self._doors: dict[tuple[int, tuple[str, ...]], _Door] = {}
+        door = self._door(1, ())
+        equations = door.equations
+        self.flows, self.cycle, self.names = door.flows, door.cycle, equations.names
+        self.start = equations.start.ravel().copy()
+        self.size = len(self.start)
+        self.allowed = np.ones(self.size, dtype=bool)
+        self.simplices: list[Index] = []
+        self.scale = equations.block.arrays["negligible"][equations.rows].ravel() * 1e6
+        for fleet in plan.fleets.all:
+            if len(members := self.variables("share", fleet.metiers)):
+                is_open = equations.block.arrays["open"][fleet.metiers].ravel() > 0
+                # A fleet that is shut out everywhere keeps its shares, which then mean nothing.
+                self.allowed[members] = is_open
+                self.simplices += [members[is_open]] if is_open.any() else []
+
+    def variables(self, state: str, part: slice | list[int] = slice(None)) -> Index:
+        """Return the variables of some rows of a named state, such as `x`, `share` or `size`."""
+        rows = np.arange(len(self.plan.state_names))[self.plan.state_rows[state]][part]
+        free = np.flatnonzero(np.isin(self._door(1, ()).equations.rows, rows))
+        return index(free[:, None] * self.patches + np.arange(self.patches)).ravel()
+
+    def rates(self, points: Array, values: Values | None = None) -> Array:
+        """Return [point, variable]: rates of change, or a map's change per unit time.
+
+        Each fleet's shares are drawn back to a sum of 1, so that this direction is not neutral.
+        """
+        change = self._apply("change", points, values)
+        for members in self.simplices if self.flows else ():
+            shares = points[:, members]
+            change[:, members] -= shares * (shares.sum(axis=1, keepdims=True) - 1)
+        return change
+
+    def simulate(self, points: Array, duration: float, values: Values | None = None) -> Array:
+        """Return the points after this time, or NaN for those that blow up."""
+        return self._apply("simulate", points, values, duration)
+
+    def measure(self, points: Array, names: list[str], values: Values | None = None) -> Array:
+        """Return [point, indicator]."""
+        return self._apply("measure", points, values, names=tuple(names))
+
+    def tidy(self, points: Array) -> Array:
+        """Return the points with closed options empty and each fleet's shares summing to 1."""
+        points = np.where(self.allowed, points, 0.0)
+        for members in self.simplices:
+            with np.errstate(invalid="ignore"):
+                points[..., members] /= points[..., members].sum(axis=-1, keepdims=True)
+        return points
+
+    @cached_property
+    def units(self) -> list[Unit]:
+        """What can be absent, found by trial: patch by patch if nothing flows in, or else whole."""
+        inside = self.tidy(np.maximum(self.start, 0.1 * self.scale))
+        units = []
+        for whole in self._wholes():
+            members = whole.members.reshape(-1, self.patches)
+            parts = [
+                Unit(f"{whole.name} in patch {z}", whole.kind, members[:, z].copy())
+                for z in range(self.patches if whole.kind != "fleet" and self.patches > 1 else 0)
+                if self.allowed[members[0, z]]
+            ]
+            # A few patches stand for all: trying each would cost the square of their number.
+            if parts and self._stay_empty(inside, parts[:: max(len(parts) // 8, 1)]):
+                units += parts
+            elif self.allowed[whole.members].any() and self._stay_empty(inside, [whole]):
+                units.append(whole)
+        return units
+
+    def _wholes(self) -> list[Unit]:
+        plan = self.plan
+        species: dict[str, list[int]] = {}
+        for row, component in enumerate(plan.dynamics.components):
+            species.setdefault(component.species, []).append(row)
+        wholes = [
+            Unit(name, "species", self.variables("x", rows)) for name, rows in species.items()
+        ]
+        wholes += [
+            Unit(key, "option", self.variables("share", [m]))
+            for m, key in enumerate(plan.fleets.metier_keys)
+        ]
+        wholes += [
+            Unit(f.name, "fleet", self.variables("size", [f.number])) for f in plan.fleets.all
+        ]
+        for state, rows in plan.state_rows.items():
+            for i, name in enumerate(plan.state_names[rows]):
+                if state not in ("x", "share", "size"):
+                    wholes.append(Unit(name, "species", self.variables(state, [i])))
+        return [whole for whole in wholes if len(whole.members)]
+
+    def _stay_empty(self, inside: Array, units: list[Unit]) -> bool:
+        points = np.tile(inside, (len(units), 1))
+        for point, unit in zip(points, units, strict=True):
+            point[unit.members] = 0.0
+        rates = self.rates(self.tidy(points))
+        return all((r[u.members] == 0).all() for r, u in zip(rates, units, strict=True))
+
+    def _door(self, points: int, names: tuple[str, ...], keys: tuple[str, ...] = ()) -> "_Door":
+        """Return a block of this width. One whose values were set is kept for the same keys."""
+        name = (points, (*names, "", *keys))
+        if name not in self._doors:
+            self._doors[name] = _Door(self.plan, points, self.at, names)
+        return self._doors[name]
+
+    def _apply(
+        self,
+        job: str,
+        points: Array,
+        values: Values | None,
+        *more: float,
+        names: tuple[str, ...] = (),
+    ) -> Array:
+        count = len(points)
+        width = min(max(_LANES // self.patches, 1), 4 ** math.ceil(math.log(max(count, 1), 4)))
+        each = {key: np.broadcast_to(v, count) for key, v in (values or {}).items()}
+        door = self._door(width, names, tuple(each))
+        out = np.empty((count, len(names) or self.size))
+        for first in range(0, count, width):
+            chunk = np.minimum(np.arange(first, first + width), count - 1)
+            door.set({key: given[chunk] for key, given in each.items()})
+            result = getattr(door, job)(points[chunk].reshape(width, -1, self.patches), *more)
+            out[first : first + width] = result.reshape(width, -1)[: count - first]
+        return out
+
+
+class _Door:
+    """`Equations` for a fixed number of points, with a way to run them on."""
+
+    def __init__(self, plan: Plan, points: int, at: float | None, names: tuple[str, ...]) -> None:
+        self.equations = Equations(plan, points, at, names)
+        block, timeline = self.equations.block, plan.timeline
+        with blame(plan.scenario.source):
+            seasons = {c.schedule.repeat for c in plan.parameters.cells if c.schedule} - {0.0}
+            lengths = [
+                whole_multiple(s, timeline.dt, "a schedule's repeat", "time.step") for s in seasons
+            ]
+        self._steps = math.lcm(1, *lengths)
+        self.flows = timeline.continuous and not seasons
+        self.cycle = self._steps * timeline.dt
+        self._values: dict[str, Array] = {}
+        after = (
+            block.ops("grow", "move")
+            if timeline.continuous
+            else block.ops("grow", "commit", "move", "settle")
+        )
+        program = Program([*block.decisions(), *after])
+        self._run = clock.run_steps.bind(block.arrays, program=program, measured_rows=1)
+
+    def set(self, values: dict[str, Array]) -> None:
+        changed = {
+            k: v for k, v in values.items() if not np.array_equal(v, self._values.get(k, ()))
+        }
+        self.equations.set(changed)
+        self._values |= changed
+
+    def change(self, points: Array) -> Array:
+        if self.flows:
+            return self.equations(points)
+        return (self.simulate(points, self.cycle) - points) / self.cycle
+
+    def measure(self, points: Array) -> Array:
+        return self.equations.measure(points).T
+
+    def simulate(self, points: Array, duration: float) -> Array:
+        block = self.equations.block
+        arrays, rows = block.arrays, index(self.equations.rows)
+        self.equations.place(points)
+        if self.flows:
+            Program(block.decisions())()
+            arrays["stride"].fill(block.plan.timeline.dt)
+            integrate.bind(
+                arrays,
+                rows=rows,
+                checked=len(rows),
+                derivative=Program(block.derivative()),
+                dt=float(duration),
+                stages=block.lanes(len(rows), 6),
+                lane_work=block.lanes(2),
+                run_work=np.zeros((3, block.runs)),
+            )()
+        else:
+            arrays["step"][0] = self._steps  # the same season as step 0, at which no fleet adapts
+            arrays["stop"][0] = self._steps * (1 + max(round(duration / self.cycle), 1))
+            self._run()
+            arrays["step"][0] = 0
+        ends = self.equations.read("state")
+        return np.where((arrays["stalled"] == 0)[:, None, None], ends, np.nan)
