@@ -185,7 +185,7 @@ class Plan:
         rows = (
             2 * len(self.parameters.cells) + 13 * len(self.state_names) + 10 * options + 3 * pairs
         )
-        return (rows + 30) * self.sea.patches + 20 * self.vessels
+        return (rows + 30) * self.sea.patches + 28 * self.vessels
 
 
 def _part(

@@ -14,6 +14,7 @@ from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.limits import MAX_FILE_BYTES
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z]+(/0)?[!?])")  # but not a spreadsheet's #REF!
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
 _ASCII = {0x2212: ord("-"), **{0xFEE0 + code: code for code in range(33, 127)}}  # full-width forms
@@ -176,11 +177,7 @@ def read_table(data: bytes, name: str) -> Table:
 def _records(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    return [
-        (line, cells)
-        for line, cells in rows
-        if any(cells) and not cells[0].startswith(("#", "```"))
-    ]
+    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def _regularity(text: str, delimiter: str) -> int:

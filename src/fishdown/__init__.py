@@ -14,8 +14,14 @@ if TYPE_CHECKING:
     from fishdown.abm.behaviours.base import Situation as Situation
     from fishdown.abm.model import FisheryModel as FisheryModel
     from fishdown.abm.scenario import Scenario as Scenario
+    from fishdown.api.basins import BasinsResult as BasinsResult
+    from fishdown.api.basins import basins as basins
     from fishdown.api.compare import CompareResult as CompareResult
     from fishdown.api.compare import compare as compare
+    from fishdown.api.early_warnings import EarlyWarningsResult as EarlyWarningsResult
+    from fishdown.api.early_warnings import early_warnings as early_warnings
+    from fishdown.api.equilibria import EquilibriaResult as EquilibriaResult
+    from fishdown.api.equilibria import equilibria as equilibria
     from fishdown.api.evolve import EvolveResult as EvolveResult
     from fishdown.api.evolve import evolve as evolve
     from fishdown.api.results import load as load
@@ -26,6 +32,10 @@ if TYPE_CHECKING:
     from fishdown.api.scenarios import new as new
     from fishdown.api.sweep import SweepResult as SweepResult
     from fishdown.api.sweep import sweep as sweep
+    from fishdown.api.tipping import TippingResult as TippingResult
+    from fishdown.api.tipping import tipping as tipping
+    from fishdown.api.yields import YieldsResult as YieldsResult
+    from fishdown.api.yields import yields as yields
     from fishdown.core.errors import ComputationError as ComputationError
     from fishdown.core.errors import FishdownError as FishdownError
     from fishdown.core.errors import InputError as InputError
@@ -37,12 +47,15 @@ if TYPE_CHECKING:
     from fishdown.ecosystems.base import Ecosystem as Ecosystem
 
 _HOMES = {
+    "BasinsResult": "api.basins",
     "Behaviour": "abm.behaviours.base",
     "CompareResult": "api.compare",
     "Component": "ecosystems.base",
     "ComputationError": "core.errors",
     "Dynamics": "ecosystems.base",
+    "EarlyWarningsResult": "api.early_warnings",
     "Ecosystem": "ecosystems.base",
+    "EquilibriaResult": "api.equilibria",
     "EvolveResult": "api.evolve",
     "FishdownError": "core.errors",
     "FisheryModel": "abm.model",
@@ -51,9 +64,14 @@ _HOMES = {
     "Scenario": "abm.scenario",
     "Situation": "abm.behaviours.base",
     "SweepResult": "api.sweep",
+    "TippingResult": "api.tipping",
     "Value": "core.schema",
+    "YieldsResult": "api.yields",
+    "basins": "api.basins",
     "check": "api.scenarios",
     "compare": "api.compare",
+    "early_warnings": "api.early_warnings",
+    "equilibria": "api.equilibria",
     "evolve": "api.evolve",
     "kernel": "core.jit",
     "list_scenarios": "api.scenarios",
@@ -62,6 +80,8 @@ _HOMES = {
     "parameter": "core.schema",
     "run": "api.run",
     "sweep": "api.sweep",
+    "tipping": "api.tipping",
+    "yields": "api.yields",
 }
 
 __all__ = sorted(_HOMES)

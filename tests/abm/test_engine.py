@@ -59,7 +59,8 @@ def test_the_seed_alone_fixes_the_result(scenario):
     ],
 )
 def test_a_batch_of_candidates_equals_separate_runs(scenario, candidates):
-    request = full_request(Plan(scenario))
+    first = scenario.with_values({key: given[0] for key, given in candidates.items()})
+    request = full_request(Plan(first))
     engine = Engine(scenario, request)
     engine.run(candidates, replicates=3, seed=5)  # reused blocks must keep nothing of this
     batch = engine.run(candidates, replicates=3)

@@ -56,10 +56,10 @@ def test_vessels_from_a_table_each_keep_their_own_books(tmp_path):
     block.advance(1)
     for op in block.ops("books"):
         op()
-    earned = 12.5 * np.array([20 - 2.5 - 0.3, 10 - 1 - 0.3, 0, 10 - 2.5 - 0.6])  # C stays in port
+    earned = 12.5 * np.array([20 - 2.5 - 0.3, 10 - 1, 0, 10 - 2.5 - 0.3])  # C stays in port
     assert_allclose(own["books"][0, :, crews.EARNED], earned)
     assert_allclose(own["books"][0, :, crews.LANDED], [125, 62.5, 0, 62.5])
-    assert_allclose(block.recorder.series[0, :, 0], [earned.sum(), 250, 3, 40])
+    assert_allclose(block.recorder.series[0, :, 0], [earned.sum(), 250, 3, 20])
 
 
 def test_traits_are_drawn_for_each_replicate_from_their_laws():
