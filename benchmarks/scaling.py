@@ -36,10 +36,13 @@ def fishery(rows: int, columns: int) -> Scenario:
 
 def _run(rows: int, columns: int) -> dict[str, float]:
     scenario = fishery(rows, columns)
-    seconds, outcome = timed(lambda: Engine(scenario, Request(series=["catch"])).run(), 4)
+    # Samples of equal length: the best of short ones would catch a shared machine's fast moments.
+    runs = range(10_000 // (rows * columns))
+    job = Request(series=["catch"])
+    seconds, (outcome, *_) = timed(lambda: [Engine(scenario, job).run() for _ in runs])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
-        "seconds": seconds,
+        "seconds": seconds / len(runs),
         "bytes": peak * (1 if sys.platform == "darwin" else 1024),
         "catch": float(outcome.series[0, 0, 0, :-1].mean()) / (rows * columns),
     }

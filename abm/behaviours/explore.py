@@ -62,7 +62,8 @@ def pick_grounds(
     free_at: Array,
     number: Index,
     node: Index,
-    berth: Index,
+    heard: Array,
+    moves: Index,
     first_friend: Index,
     friend: Index,
     first_near: Index,
@@ -86,24 +87,26 @@ def pick_grounds(
         n, first = number[r], r * patches
         if n == 0 or ladder[r, -1] == 0.0:
             continue
-        for place in range(len(berth)):  # another vessel stands in for a friend who has left
-            berth[place] = place if place < n else place % n
+        # Friends and grounds lie anywhere in memory. Separate passes with few branches let the
+        # processor fetch many at once, which keeps the time per vessel level in a large fleet.
+        for place in range(len(heard)):  # another vessel stands in for a friend who has left
+            v = place if place < n else place % n
+            heard[place, 0], heard[place, 1] = remembered[r, v], home[r, v]
         for v in range(n - 1, -1, -1):
-            berth[node[r, v]] = v
-        key = fold(fold(keys[r], source), step[0])
+            heard[node[r, v], 0], heard[node[r, v], 1] = remembered[r, v], home[r, v]
+        key, trials = fold(fold(keys[r], source), step[0]), 0
         for v in range(n):
-            base = target = home[r, v]
-            if uniform(key, v) < trial_probability[first]:
-                target = option_nearby(open, first_near, near, base, fold(key, n + v))
-            else:
-                best = remembered[r, v]
-                for link in range(first_friend[r, node[r, v]], first_friend[r, node[r, v] + 1]):
-                    other = berth[friend[r, link]]
-                    seen = remembered[r, other]
-                    if seen > best and home[r, other] // lanes != base // lanes:
-                        seen -= switching_cost[first]
-                    if seen > best:
-                        best, target = seen, home[r, other]
+            best, tip, own = remembered[r, v], float(home[r, v]), home[r, v] // lanes * lanes
+            for link in range(first_friend[r, node[r, v]], first_friend[r, node[r, v] + 1]):
+                seen, there = heard[friend[r, link], 0], heard[friend[r, link], 1]
+                seen -= switching_cost[first] * ((there < own) | (there >= own + lanes))
+                tip, best = there if seen > best else tip, max(best, seen)
+            moves[0, v], moves[1, trials] = int(tip), v
+            trials += uniform(key, v) < trial_probability[first]
+        for v in moves[1, :trials]:
+            moves[0, v] = option_nearby(open, first_near, near, home[r, v], fold(key, n + v))
+        for v in range(n):
+            base, target = home[r, v], moves[0, v]
             last = option[r, v]
             if target // lanes != last // lanes:
                 held = is_held(free_at[r, v], now[0], dt)

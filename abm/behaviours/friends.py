@@ -85,7 +85,7 @@ class Friends:
         for name, width in widths.items():
             blank = np.zeros((block.runs, width), dtype=np.int64)
             own[name] = block.remember(f"{fleet.key}.{name}", blank)
-        own["berth"] = np.zeros(n, dtype=np.int64)
+        own["heard"] = np.zeros((n, 2))
         own["belongings"].append(own["node"])
 
         def draw() -> None:

@@ -5,7 +5,7 @@
 m is a bidder's profit, y its landings of species s and A the allowance. The prices are the duals
 of the limits. The method is the dual simplex with long steps: each step raises prices along a line
 and drops bidders in the order in which they stop gaining. With one species there is one step,
-which is the ranking by m / y. A step costs one sort.
+which is the ranking by m / y. A step takes time in proportion to the number of bidders.
 """
 
 import math
@@ -109,6 +109,36 @@ def _share_ties(margin: Array, need: Array, allowance: Array, part: Array, price
 
 
 @jit
+def _select(when: Array, pull: Array, who: Index, excess: float) -> tuple[int, bool]:
+    """Find the bidder at which the pulls, in order of `when`, reach `excess`; or else the last.
+
+    Those before it are moved to the front. This is Hoare's selection, with weights.
+    """
+    low, high = 0, len(when) - 1
+    while low < high:
+        pivot, i, j = when[(low + high) // 2], low - 1, high + 1
+        while True:
+            i, j = i + 1, j - 1
+            while when[i] < pivot:
+                i += 1
+            while when[j] > pivot:
+                j -= 1
+            if i >= j:
+                break
+            when[i], when[j] = when[j], when[i]
+            pull[i], pull[j] = pull[j], pull[i]
+            who[i], who[j] = who[j], who[i]
+        lower = 0.0
+        for k in range(low, j + 1):
+            lower += pull[k]
+        if lower >= excess:
+            high = j
+        else:
+            low, excess = j + 1, excess - lower
+    return low, high >= 0 and (low < len(when) - 1 or pull[low] >= excess)
+
+
+@jit
 def clear(margin: Array, need: Array, allowance: Array, part: Array, price: Array) -> None:
     """Write each bidder's activity `part`, and each species' `price`.
 
@@ -155,13 +185,10 @@ def clear(margin: Array, need: Array, allowance: Array, part: Array, price: Arra
                 who[count], pull[count] = i, abs(rate)
                 when[count] = max(_gain(margin, need, price, i) / rate, 0.0)
                 count += when[count] < reach
-        order = np.argsort(when[:count], kind="mergesort")
-        for k in range(count):
-            i = who[order[k]]
-            excess -= pull[order[k]]
-            if excess <= 0.0 or (k + 1 == count and entering < 0):
-                entering, reach = i, when[order[k]]
-                break
+        last, enough = _select(when[:count], pull, who, excess)
+        if count and (enough or entering < 0):
+            entering, reach, count = who[last], when[last], last
+        for i in who[:count]:
             part[i] = 1.0 - part[i]
         if entering < 0:
             break
