@@ -1,0 +1,189 @@
+"""Finding the steady states of a system, those on the boundary and the unstable ones included."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fishdown.analysis.steady.newton import per_capita, solve
+from fishdown.analysis.steady.settle import Attractor, Ending, ending_at, settle
+from fishdown.analysis.steady.stability import Stability, growth_rates, stability
+from fishdown.analysis.steady.system import System, Values
+from fishdown.core.arrays import Array
+
+__all__ = ["Attractor", "Search", "SteadyState", "find_steady_states", "settle"]
+
+MOST_UNITS = 14
+"""With up to this many species, options and fleets, every set of them is tried."""
+
+_WORK = 6e6
+"""Guesses x variables squared that one search may spend."""
+
+_GUESSES = 48
+_SAME = 1e-5
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """A point at rest, and its stability."""
+
+    point: Array
+    stability: Stability
+
+    @property
+    def on_line(self) -> bool:
+        """Whether it stands for a whole line of steady states."""
+        found = self.stability
+        still = np.abs(found.growth) <= found.resolution
+        return bool((still & (found.modes.imag == 0) & (found.modes.real > -0.5)).any())
+
+
+@dataclass(frozen=True)
+class Search:
+    """What a search found, and how it ended.
+
+    Attributes:
+        states: Stable ones first, then neutral ones, each in falling order of what is present.
+        complete: Whether every set of members was tried.
+        attractors: Where runs ended: the first is from the scenario's own start.
+    """
+
+    states: list[SteadyState]
+    complete: bool
+    attractors: list[Attractor]
+
+    @property
+    def ending(self) -> Ending:
+        """How the run from the scenario's own start ends."""
+        return self.attractors[0].ending
+
+
+def find_steady_states(
+    system: System, values: Values | None = None, *, most_units: int = MOST_UNITS
+) -> Search:
+    """Return the steady states at these values, each of which is one number.
+
+    Every set of members is tried from several guesses if there are at most `most_units` units and
+    the system is small. Otherwise the search goes on from the attractors of a few runs.
+    """
+    units = len(system.units)
+    complete = units <= most_units and 2 ** (units + 1) * system.size**2 <= 2 * _WORK
+    attractors = [settle(system, system.start, values)]
+    if not complete:
+        attractors += [settle(system, start, values, rounds=5) for start in other_starts(system)]
+    ends = np.array([attractor.orbit.mean(axis=0) for attractor in attractors])
+    guesses = _every_set(system, ends[0]) if complete else _neighbours(system, ends)
+    rests = [a.point for a in attractors if a.ending in ("steady", "extinct")]
+    points = np.vstack([*rests, solve(system, np.vstack([ends, guesses]), values)])
+    states = [_examine(system, point, values) for point in _distinct(points)]
+    states = _lines_once(system, states)
+    states.sort(key=lambda state: _rank(system, state))
+    return Search(states, complete, attractors)
+
+
+def other_starts(system: System) -> Array:
+    """Return starts that differ widely: full and depleted seas, and each métier in the lead."""
+    inside = np.maximum(system.start, 0.1 * system.scale)
+    stocks = system.variables("x")
+    starts = [inside.copy()]
+    starts[0][stocks] *= 0.02
+    for fleet in system.plan.fleets.all:
+        metiers = range(fleet.metiers.start, fleet.metiers.stop)
+        for metier in metiers[:3] if len(metiers) > 1 else ():
+            if len(members := system.variables("share", [metier])):
+                starts.append(inside.copy())
+                starts[-1][members] *= 100
+    return system.tidy(np.array(starts[:5]))
+
+
+def _every_set(system: System, end: Array) -> Array:
+    """Return several guesses for each set of members, since one set can hold several states."""
+    units = system.units
+    absent = (np.arange(2 ** len(units))[:, None] >> np.arange(len(units))) & 1 > 0
+    kept = np.ones((len(absent), system.size))
+    for gone, unit in zip(absent.T, units, strict=True):
+        kept[np.ix_(gone, unit.members)] = 0.0
+    for members in system.simplices:
+        kept = kept[kept[:, members].any(axis=1)]
+    count = int(np.clip(_WORK / (len(kept) * system.size**2), 2, _GUESSES))
+    inside = np.maximum(system.start, 0.1 * system.scale)
+    spread = np.random.default_rng(0).uniform(-2.0, 0.7, (count, system.size))
+    guesses = inside * 10**spread
+    guesses[0], guesses[1] = inside, np.where(end > 0, end, 0.05 * inside)
+    # Whole stocks high and low together: the age classes of one keep their proportions.
+    for guess, factor in zip(guesses[2:], (0.1, 5.0, 0.01, 1e-4), strict=False):
+        guess[:] = inside
+        guess[system.variables("x")] *= factor
+    return (kept[:, None] * guesses).reshape(-1, system.size)
+
+
+def _neighbours(system: System, ends: Array) -> Array:
+    """Return guesses between attractors, where saddles lie, and with one species or all lost."""
+    ends = _distinct(ends)
+    ends = ends if len(ends) else system.start[None]
+    guesses = [(a + b) / 2 for i, a in enumerate(ends) for b in ends[:i]]
+    lost = [unit.members for unit in system.units if unit.kind == "species"]
+    room = int(_WORK / 4 / system.size**2)
+    for end in ends:
+        for members in [*lost, system.variables("x")]:
+            if end[members].any() and len(guesses) < room:
+                guesses.append(end.copy())
+                guesses[-1][members] = 0.0
+    return np.reshape(guesses, (-1, system.size))
+
+
+def _distinct(points: Array) -> Array:
+    """Return each finite point once."""
+    groups: dict[bytes, list[Array]] = {}
+    for point in points[np.isfinite(points).all(axis=1)]:
+        group = groups.setdefault((point > 0).tobytes(), [])
+        if not any((np.abs(point - other) <= _SAME * point).all() for other in group):
+            group.append(point)
+    return np.reshape([p for group in groups.values() for p in group], (-1, points.shape[1]))
+
+
+def _examine(system: System, point: Array, values: Values | None) -> SteadyState:
+    """Return a state with its stability, allowing for growth that has no limit when rare."""
+    found = stability(system, point, values)
+    # A Gompertz stock that shrinks at 1e-12 of its usual size still grows when rarer than that.
+    held = [u for u in system.units if len(u.members) == 1 and found.invasion.get(u.name, 1) < 0]
+    if held:
+        members = [unit.members[0] for unit in held]
+        trial = point.copy()
+        trial[members] = 1e-200 * system.scale[members]
+        rates = growth_rates(system, per_capita(system, trial[None], values)[0, members])[1]
+        rarer = {u.name: float(r) for u, r in zip(held, rates, strict=True) if r > found.resolution}
+        found = replace(found, invasion=found.invasion | rarer)
+    return SteadyState(point, found)
+
+
+def _lines_once(system: System, states: list[SteadyState]) -> list[SteadyState]:
+    """Keep the steadiest point of each line of states, and drop its others and its ends."""
+    lines: list[SteadyState] = []
+
+    def covered(state: SteadyState) -> bool:
+        found, reach = state.stability, state.point > 0
+        for unit in system.units if lines else ():
+            if abs(found.invasion.get(unit.name, 1.0)) <= found.resolution:
+                reach[unit.members] = True
+        return any(
+            ((line.point > 0) >= (state.point > 0)).all()
+            and ((line.point > 0) <= reach).all()
+            and (state.on_line or ((line.point > 0) != (state.point > 0)).any())
+            and (line.stability.neutral or not found.neutral)
+            for line in lines
+        )
+
+    for state in sorted((s for s in states if s.on_line), key=lambda s: _rank(system, s)[:2]):
+        if not covered(state):
+            lines.append(state)
+    return lines + [state for state in states if not state.on_line and not covered(state)]
+
+
+def _rank(system: System, state: SteadyState) -> tuple[int, int, bool, float]:
+    found, point = state.stability, state.point
+    return (
+        0 if found.stable else 1 if found.neutral else 2,
+        -np.count_nonzero(point),
+        ending_at(system, point) == "extinct",
+        -float(point[system.variables("x")].sum()),
+    )

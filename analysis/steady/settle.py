@@ -1,0 +1,176 @@
+"""Running a fishery on until it is clear where it ends: at rest, on a cycle, or with no fish."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fishdown.analysis.steady.newton import per_capita, solve
+from fishdown.analysis.steady.stability import stability
+from fishdown.analysis.steady.system import System, Values
+from fishdown.core.arrays import Array
+
+Ending = Literal["steady", "cycling", "extinct", "not converged"]
+
+_ROUNDS = 9
+"""How many times a run is doubled in length before it is given up."""
+
+_SAMPLES = 400
+_NEAR = 0.02
+_REPEATS = 2e-3
+
+
+@dataclass(frozen=True)
+class Attractor:
+    """Where a run ends.
+
+    Attributes:
+        ending: `extinct` is rest with no stock left. Chaos and blowing up are `not converged`.
+        point: The steady state, or else the last point reached; NaN if the run blew up.
+        orbit: [time, variable] over one period of a cycle; else the last stretch, or the point.
+        period: That of a cycle; otherwise NaN.
+    """
+
+    ending: Ending
+    point: Array
+    orbit: Array
+    period: float = math.nan
+
+    @property
+    def low(self) -> Array:
+        """The least value of each variable."""
+        return self.orbit.min(axis=0)
+
+    @property
+    def high(self) -> Array:
+        """The greatest value of each variable."""
+        return self.orbit.max(axis=0)
+
+
+def settle(
+    system: System, point: Array, values: Values | None = None, rounds: int = _ROUNDS
+) -> Attractor:
+    """Run a point to its attractor. Each value is one number."""
+    point = system.tidy(point)
+    span = max(system.plan.timeline.end - system.plan.timeline.start, 32 * system.cycle)
+    span = min(span, 256 * system.cycle)
+    # What is absent at the start never arrives, whether or not it could invade.
+    barred = {unit.name for unit in system.units if not point[unit.members].any()}
+    orbit = point[None]
+    for turn in range(rounds):
+        before, point = point, system.simulate(point[None], span, values)[0]
+        if not np.isfinite(point).all():
+            return Attractor("not converged", point, point[None])
+        rest = _rest_near(system, point, before, values, barred)
+        if rest is not None:
+            return Attractor(ending_at(system, rest), rest, rest[None])
+        if turn >= min(2, rounds - 1):
+            step = system.cycle * (max(span / system.cycle / 2000, 1.0) if system.flows else 1)
+            orbit = trajectory(system, point[None], step, _SAMPLES, values)[:, 0]
+            if (cycle := _cycle(system, orbit, step, values)) is not None:
+                return cycle
+            point = orbit[-1]
+        span *= 2
+    return Attractor("not converged", point, orbit)
+
+
+def ending_at(system: System, point: Array) -> Ending:
+    """Return how a run that rests at this point has ended."""
+    return "steady" if point[system.variables("x")].any() else "extinct"
+
+
+def trajectory(
+    system: System, points: Array, step: float, steps: int, values: Values | None = None
+) -> Array:
+    """Return [time, point, variable], from the points themselves on."""
+    path = [points]
+    for _ in range(steps):
+        path.append(system.simulate(path[-1], step, values))
+    return np.array(path)
+
+
+def _rest_near(
+    system: System, point: Array, before: Array, values: Values | None, barred: set[str]
+) -> Array | None:
+    """Return the steady state that has caught this run, if one has."""
+    guesses = [point]
+    falling = per_capita(system, point[None], values)[0] < 0
+    for small in (1e-9, 1e-4, _NEAR):
+        fading = (point < small * system.scale) & (falling | (point <= before))
+        guess = point.copy()
+        for unit in system.units:
+            if fading[unit.members].all():
+                guess[unit.members] = 0.0
+        if (guess != guesses[-1]).any():
+            guesses.append(guess)
+    for guess in guesses:
+        rest = solve(system, guess[None], values)[0]
+        distance = np.max(np.abs(rest - point) / np.maximum(rest, system.scale))
+        if not distance < _NEAR:
+            continue
+        found = stability(system, rest, values)
+        rates = [rate for name, rate in found.invasion.items() if name not in barred]
+        leading = max([*found.growth[:1], *rates], default=-math.inf)
+        still = np.allclose(before, rest, rtol=1e-9, atol=0)
+        # A neutral state attracts nothing, so the run must have reached it.
+        if (
+            still
+            or leading < -found.resolution
+            or (leading <= found.resolution and distance < 1e-5)
+        ):
+            return rest
+    return None
+
+
+def _cycle(system: System, orbit: Array, step: float, values: Values | None) -> Attractor | None:
+    """Return the cycle that an orbit repeats, if it does."""
+    swing = np.ptp(orbit, axis=0) / np.maximum(orbit.max(axis=0), system.scale)
+    if not swing.max() > 1e-5:
+        return None
+    unit = np.maximum(orbit.max(axis=0), system.scale) * swing.max()
+    if not system.flows:
+        for lag in range(2, len(orbit) // 3):
+            same = orbit[len(orbit) - 1 :: -lag]
+            if (np.ptp(same, axis=0) / unit).max() < _REPEATS:
+                return Attractor("cycling", orbit[-1], orbit[-lag - 1 :], lag * step)
+    times, section = _crossings(system, orbit, step, int(swing.argmax()), values)
+    for lag in range(1, min(len(times) // 2, 8) + 1):
+        if system.flows:
+            repeats = (
+                len(times) > 2 * lag and (np.ptp(section[::lag], axis=0) / unit).max() < _REPEATS
+            )
+        else:
+            # A map may go round a closed curve without ever landing on the same point.
+            repeats = lag == 1 and len(times) > 3 and _keeps_its_range(orbit, unit, times)
+        if repeats:
+            turns = (len(times) - 1) // lag
+            period = float(times[turns * lag] - times[0]) / turns
+            if system.flows:
+                orbit = trajectory(system, orbit[-1:], period / _SAMPLES, _SAMPLES, values)[:, 0]
+            return Attractor("cycling", orbit[-1], orbit, period)
+    return None
+
+
+def _keeps_its_range(orbit: Array, unit: Array, times: Array) -> bool:
+    first, last = np.array_split(orbit, 2)
+    drift = np.abs([first.max(axis=0) - last.max(axis=0), first.min(axis=0) - last.min(axis=0)])
+    gaps = np.diff(times)
+    return bool((drift / unit).max() < _REPEATS and np.ptp(gaps) < 0.05 * gaps.mean())
+
+
+def _crossings(
+    system: System, orbit: Array, step: float, variable: int, values: Values | None
+) -> tuple[Array, Array]:
+    """Return the times and points at which a variable rises through the middle of its range."""
+    level = (orbit[:, variable].max() + orbit[:, variable].min()) / 2
+    rises = np.flatnonzero((orbit[:-1, variable] < level) & (orbit[1:, variable] >= level))
+    times, below, above = rises * step, orbit[rises], orbit[rises + 1]
+    for _ in range(8 if system.flows and len(rises) else 0):
+        step /= 2
+        middle = system.simulate(below, step, values)
+        early = middle[:, variable] < level
+        below[early], above[~early] = middle[early], middle[~early]
+        times = times + early * step
+    part = (level - below[:, variable]) / (above - below)[:, variable]
+    return times + part * step, below + part[:, None] * (above - below)
