@@ -16,8 +16,8 @@ from fishdown.abm.engine import check_seed
 from fishdown.abm.metrics import headline_metrics
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
+from fishdown.abm.references import fill_references
 from fishdown.abm.scenario import Scenario, Source
-from fishdown.abm.unfished import unfished_biomass
 from fishdown.core.arrays import Array, Index
 from fishdown.core.errors import ComputationError, InputError, suggest
 from fishdown.core.limits import require_memory
@@ -72,7 +72,7 @@ class FisheryModel(mesa.Model):
         )
         self._block = block = Block(plan, 1, request)
         block.start(seed, [replicate])
-        block.arrays["unfished"][:] = unfished_biomass(plan, {}, 1)
+        fill_references(block)
         self._row = 0
         self.fields: dict[str, Array] = {
             n: frames[0] for n, frames in block.recorder.frames.items()

@@ -12,6 +12,7 @@ from fishdown.abm.indicators.community import IndicatorSettings, add_community
 from fishdown.abm.indicators.economy import add_economy
 from fishdown.abm.indicators.ecosystem import add_own_flows
 from fishdown.abm.indicators.fishery import add_fishery
+from fishdown.abm.indicators.status import add_status
 from fishdown.abm.migration import check_migration
 from fishdown.abm.noise import read_noise
 from fishdown.abm.parameters import Parameters
@@ -103,10 +104,12 @@ class Plan:
             self.catalogue = Catalogue()
             self._read_people(document)
             of_policy = list(self.catalogue.indicators)
-            add_community(self, IndicatorSettings.read(document.indicators, "indicators"))
+            settings = IndicatorSettings.read(document.indicators, "indicators")
+            add_community(self, settings)
             add_own_flows(self)
             add_fishery(self)
             add_economy(self)
+            add_status(self, settings.status)
             self.catalogue.put_last(of_policy)
             # Entry follows the accounts, which other features add to.
             self.features = {

@@ -1,20 +1,15 @@
 """Runs tasks on the threads of this process, and keeps their blocks for the next."""
 
-import hashlib
-import pickle
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fishdown.abm.block import Block
-from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
+from fishdown.abm.references import fill_references
 from fishdown.abm.tasks import Part, Task
-from fishdown.abm.unfished import NATURE, unfished_biomass
-from fishdown.core.arrays import Array
 from fishdown.core.errors import blame
 
 Tally = Callable[[float], None]
@@ -23,8 +18,6 @@ Tally = Callable[[float], None]
 _WORK_PER_CALL = 30_000_000
 """Numbers touched between two looks at progress and at Ctrl-C."""
 
-_LEVELS_KEPT = 4096
-
 
 class Runner:
     """The local executor. A worker of a cluster has one too, so both do the same arithmetic."""
@@ -32,7 +25,6 @@ class Runner:
     def __init__(self, request: Request, threads: int) -> None:
         self.request, self.threads = request, threads
         self._idle: list[Block] = []
-        self._unfished: WeakKeyDictionary[Plan, dict[bytes, Array]] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def map(self, tasks: Sequence[Task], tally: Tally | None = None) -> Generator[Part, None, None]:
@@ -101,25 +93,7 @@ class Runner:
         ]
         numbers = np.tile(task.replicates, len(task.members)).tolist()
         block.start(task.seed, numbers, settings, state)
-        if "unfished" in block.arrays:
-            levels = self._unfished_levels(task)
-            block.arrays["unfished"][:] = np.repeat(levels, block.runs // levels.shape[1], axis=1)
-
-    def _unfished_levels(self, task: Task) -> Array:
-        natural = {
-            key: given
-            for key, given in task.values.items()
-            if key.split(".")[0] in NATURE and "@" not in key
-        }
-        name = hashlib.sha256(pickle.dumps(natural)).digest()
-        with self._lock:
-            known = self._unfished.setdefault(task.plan, {})
-        if (levels := known.get(name)) is None:
-            if len(known) >= _LEVELS_KEPT:
-                known.clear()
-            count = len(task.members) if natural else 1
-            levels = known[name] = unfished_biomass(task.plan, natural, count)
-        return levels
+        fill_references(block, task.values)
 
 
 def _advance(block: Block, stop: int, tally: Tally | None, stopped: threading.Event) -> None:

@@ -20,7 +20,7 @@ from fishdown.core.arrays import Array
 NATURE = ("ecosystem", "seascape", *(name for name, kind in FEATURES.items() if kind.natural))
 """The tables of a scenario that the unfished level depends on."""
 
-_DOUBLINGS = 8
+DOUBLINGS = 8
 _SETTLED = 1e-7
 _GONE = 1e-9
 
@@ -35,14 +35,14 @@ class PartlyNatural(Protocol):
 
 def unfished_biomass(plan: Plan, values: Mapping[str, Array], count: int) -> Array:
     """Return [species, candidate] for `count` candidates with these values of nature's keys."""
-    alone, window = _without_people(plan, any(np.ndim(v) > 1 for v in values.values()))
+    alone, window = without_people(plan, any(np.ndim(v) > 1 for v in values.values()))
     species = list(plan.dynamics.rows("fish"))
     block = Block(alone, count, Request(metrics=[f"mean.biomass.{name}" for name in species]))
     block.arrays["frozen"][0] = plan.timeline.start
     block.start(0, [0] * count, [(alone.parameters.rows(key), v) for key, v in values.items()])
     level = peak = np.zeros((len(species), count))
     settled = np.zeros(count, dtype=bool)
-    for doubling in range(_DOUBLINGS + 1):
+    for doubling in range(DOUBLINGS + 1):
         block.memory("moments").fill(0.0)
         block.advance(window << doubling)
         mean = block.recorder.scores()
@@ -56,7 +56,7 @@ def unfished_biomass(plan: Plan, values: Mapping[str, Array], count: int) -> Arr
     return level * (plan.sea.area.sum() / alone.sea.area.sum())
 
 
-def _without_people(plan: Plan, patchy: bool) -> tuple[Plan, int]:
+def without_people(plan: Plan, patchy: bool) -> tuple[Plan, int]:
     """Return the ecosystem alone, on one patch if all are alike, and a first window in steps."""
     timeline = plan.timeline
     span = max(timeline.end - timeline.start, 50 * timeline.per_year)
@@ -72,7 +72,7 @@ def _without_people(plan: Plan, patchy: bool) -> tuple[Plan, int]:
         document.pop("seascape", None)
     document["time"] = {
         "start": timeline.start,
-        "end": timeline.start + dt * (window << _DOUBLINGS),
+        "end": timeline.start + dt * (window << DOUBLINGS),
         "step": dt,
         "period": dt * period_steps,
         "per_year": timeline.per_year,

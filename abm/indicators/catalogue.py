@@ -113,6 +113,9 @@ class Catalogue:
     def find(self, name: str, key: str) -> Indicator:
         """Return the indicator that the user names at `key`."""
         if name not in self.indicators:
+            of_status = name.partition(".")[0] in ("b_bmsy", "f_fmsy", "overfished")
+            if of_status and "overfished" not in self.indicators:
+                raise InputError(f"{key} has {name}, which needs indicators.status = true")
             raise InputError(
                 f"{key} has {name}, which is not an indicator of this scenario. "
                 + suggest(name, self.indicators)

@@ -33,6 +33,9 @@ class IndicatorSettings(Section):
         ge=0,
         le=1,
     )
+    status: bool | None = setting(
+        "whether to offer b_bmsy, f_fmsy and overfished; by default, in small scenarios", None
+    )
 
 
 @kernel
@@ -105,7 +108,7 @@ def add_community(plan: "Plan", settings: IndicatorSettings) -> None:
         )
     abundance = mass / _body_mass(plan) if settings.weights == "numbers" else mass
     _add_diversity(
-        plan, settings, _by_species(plan, stocks, mass), _by_species(plan, stocks, abundance)
+        plan, settings, by_species(plan, stocks, mass), by_species(plan, stocks, abundance)
     )
     if known := levelled_rows(plan):
         factors = {"x": every, "area": area, "level": every}
@@ -162,7 +165,8 @@ def _body_mass(plan: "Plan") -> Array:
     return np.array([component.size for component in plan.dynamics.components])
 
 
-def _by_species(plan: "Plan", stocks: Measure, weights: Array) -> Measure:
+def by_species(plan: "Plan", stocks: Measure, weights: Array) -> Measure:
+    """Return the weighted sum of each species' components."""
     fish = plan.dynamics.rows("fish")
     members = index([(s, row) for s, rows in enumerate(fish.values()) for row in rows])
 

@@ -1,0 +1,97 @@
+"""Indicators of stock status: biomass and fishing mortality against those of each species' MSY."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishdown.abm.indicators.community import by_species, copy_rows
+from fishdown.core.arrays import Array, Index, fill, index
+from fishdown.core.jit import kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
+
+_AT_MSY = 1e-4
+"""A stock within this share of B_MSY is at it: the search is no finer."""
+
+_SMALL = 200
+"""The most species x components for which the search is made without being asked for."""
+
+
+@kernel
+def count_overfished(stock: Array, b_msy: Array, out: Array) -> None:
+    """Write how many stocks are below their B_MSY, which is 0 where there is none."""
+    fill(out[0], 0.0)
+    for s in range(len(stock)):
+        for r in range(stock.shape[1]):
+            out[0, r] += stock[s, r] < (1.0 - _AT_MSY) * b_msy[s, r]
+
+
+@kernel
+def compare_mortality(
+    x: Array, F: Array, f_msy: Array, area: Array, weight: Array, members: Index, out: Array
+) -> None:
+    """Write each species' sum of F B over classes and patches, then the same with F_MSY."""
+    fill(out.reshape(-1), 0.0)
+    patches = len(area) // out.shape[1]
+    for i in range(len(members)):
+        s, c = members[i, 0], members[i, 1]
+        for r in range(out.shape[1]):
+            for l in range(r * patches, (r + 1) * patches):
+                biomass = weight[c] * x[c, l] * area[l]
+                out[2 * s, r] += F[c, l] * biomass
+                out[2 * s + 1, r] += f_msy[c, r] * biomass
+
+
+def stock_weights(plan: "Plan") -> Array:
+    """Return what a unit of each component adds to its stock: spawners, or else biomass."""
+    components = plan.dynamics.components
+    weights = np.array([component.weight for component in components], dtype=float)
+    for rows in plan.dynamics.rows("fish").values():
+        if any(components[row].maturity for row in rows):
+            weights[rows] *= [components[row].maturity or 0.0 for row in rows]
+    return weights
+
+
+def add_status(plan: "Plan", wanted: bool | None) -> None:
+    """Add `b_bmsy`, `f_fmsy` and `overfished`, if they are wanted or else cheap."""
+    catalogue, fish = plan.catalogue, plan.dynamics.rows("fish")
+    if not fish or not (_cheap(plan) if wanted is None else wanted):
+        return
+    every = range(len(plan.dynamics.components))
+    weights = stock_weights(plan)
+    stocks = by_species(
+        plan, catalogue.total("stocks", {"x": every, "area": [0] * len(every)}), weights
+    )
+    members = index([(s, row) for s, rows in enumerate(fish.values()) for row in rows])
+
+    def allocate(block: "Block") -> None:
+        """Whoever starts the block fills these: see `abm/references.py`."""
+        block.arrays.setdefault("b_msy", np.zeros((len(fish), block.runs)))
+        block.arrays.setdefault("f_msy", np.zeros((len(every), block.runs)))
+
+    def wire_levels(block: "Block", out: Array) -> None:
+        allocate(block)
+        block.add("stocks", copy_rows, source=block.arrays["b_msy"], out=out)
+
+    def wire_rates(block: "Block", out: Array) -> None:
+        allocate(block)
+        block.add("flows", compare_mortality, members=members, out=out)
+
+    def wire_count(block: "Block", out: Array) -> None:
+        allocate(block)
+        block.add("stocks", count_overfished, stock=block.recorder.measure(stocks), out=out)
+
+    levels = catalogue.measure(len(fish), "stocks", wire_levels)
+    rates = catalogue.measure(2 * len(fish), "flows", wire_rates)
+    for s, name in enumerate(fish):
+        catalogue.add(f"b_bmsy.{name}", "", stocks.terms([s]), levels.terms([s]))
+    for s, name in enumerate(fish):
+        catalogue.add(f"f_fmsy.{name}", "", rates.terms([2 * s]), rates.terms([2 * s + 1]))
+    catalogue.add("overfished", "", catalogue.measure(1, "stocks", wire_count).terms([0]))
+
+
+def _cheap(plan: "Plan") -> bool:
+    size = len(plan.dynamics.rows("fish")) * len(plan.dynamics.components)
+    return bool(plan.fleets.all) and plan.sea.patches == 1 and size <= _SMALL
