@@ -24,7 +24,7 @@ _GRID = np.arange(-4, 5)
 _CENTRE = 0.02
 """The yearly mortality in the middle of the first grid, which spans 8e-5 to 5."""
 
-_ROUNDS = ((math.log(4), 1e-2), (math.log(4) / 4, 1e-3), (math.log(4) / 16, 1e-6))
+_ROUNDS = [(math.log(4) / 4**i, steady) for i, steady in enumerate((1e-2, 1e-3, 1e-4, 1e-7))]
 """The spacing of each grid in ln F, and how steady its yields must be."""
 
 _SHIFTS = 2

@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fishdown.abm.constraints import read_constraints
 from fishdown.abm.drivers import Changes
 from fishdown.abm.features.base import FEATURES
@@ -30,6 +32,9 @@ from fishdown.core.values import Reader
 from fishdown.ecosystems.base import ECOSYSTEMS
 
 Part = TypeVar("Part", bound=Section)
+
+NATURE = ("ecosystem", "seascape", *(name for name, kind in FEATURES.items() if kind.natural))
+"""The tables of a scenario that hold without people."""
 
 
 class Document(Section):
@@ -109,7 +114,6 @@ class Plan:
             add_own_flows(self)
             add_fishery(self)
             add_economy(self)
-            add_status(self, settings.status)
             self.catalogue.put_last(of_policy)
             # Entry follows the accounts, which other features add to.
             self.features = {
@@ -117,6 +121,7 @@ class Plan:
                 for name in sorted(FEATURES, key=lambda name: name == "entry")
                 if name in scenario.document
             }
+            add_status(self, settings.status)
             self.constraints = read_constraints(document.constraints, self)
             self.changes = Changes(require_table(document.changes, "changes"), self.parameters)
             self.noise = read_noise(document.noise, self.parameters, self.timeline)
@@ -170,6 +175,12 @@ class Plan:
     def levels(self) -> Array:
         """[row, patch]: every parameter before schedules and noise."""
         return self.parameters.levels()
+
+    @property
+    def uniform(self) -> bool:
+        """Whether all patches are alike without people, so that one can stand for them."""
+        natural = (cell for cell in self.parameters.cells if cell.key[0] in NATURE)
+        return self.sea.symmetric and not any(np.ndim(cell.level) for cell in natural)
 
     @property
     def mobile_rows(self) -> list[int]:

@@ -10,8 +10,8 @@ import numpy as np
 
 from fishdown.abm.block import Block
 from fishdown.abm.msy import Search, starting_mortality
-from fishdown.abm.plan import Plan
-from fishdown.abm.unfished import NATURE, unfished_biomass
+from fishdown.abm.plan import NATURE, Plan
+from fishdown.abm.unfished import unfished_biomass
 from fishdown.core.arrays import Array
 
 _LEVELS_KEPT = 4096

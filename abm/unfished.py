@@ -12,13 +12,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from fishdown.abm.block import Block
-from fishdown.abm.features.base import FEATURES
-from fishdown.abm.plan import Plan
+from fishdown.abm.plan import NATURE, Plan
 from fishdown.abm.recorder import Request
 from fishdown.core.arrays import Array
-
-NATURE = ("ecosystem", "seascape", *(name for name, kind in FEATURES.items() if kind.natural))
-"""The tables of a scenario that the unfished level depends on."""
 
 DOUBLINGS = 8
 _SETTLED = 1e-7
@@ -67,8 +63,7 @@ def without_people(plan: Plan, patchy: bool) -> tuple[Plan, int]:
     for name, feature in plan.features.items():
         if isinstance(feature, PartlyNatural):
             document[name] = feature.without_people(plan, NATURE)
-    natural = [cell for cell in plan.parameters.cells if cell.key[0] in NATURE]
-    if plan.sea.symmetric and not patchy and not any(np.ndim(cell.level) for cell in natural):
+    if plan.uniform and not patchy:
         document.pop("seascape", None)
     document["time"] = {
         "start": timeline.start,

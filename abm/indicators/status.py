@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _AT_MSY = 1e-4
 """A stock within this share of B_MSY is at it: the search is no finer."""
 
-_SMALL = 200
-"""The most species x components for which the search is made without being asked for."""
+_FEW, _SMALL = 6, 150
+"""The most species, and species x components, for which the search is made unasked."""
 
 
 @kernel
@@ -93,5 +93,6 @@ def add_status(plan: "Plan", wanted: bool | None) -> None:
 
 
 def _cheap(plan: "Plan") -> bool:
-    size = len(plan.dynamics.rows("fish")) * len(plan.dynamics.components)
-    return bool(plan.fleets.all) and plan.sea.patches == 1 and size <= _SMALL
+    species = len(plan.dynamics.rows("fish"))
+    small = species <= _FEW and species * len(plan.dynamics.components) <= _SMALL
+    return small and bool(plan.fleets.all) and (plan.sea.patches == 1 or plan.uniform)

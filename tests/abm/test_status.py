@@ -1,13 +1,14 @@
 """Stock status against closed forms and the published cases."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fishdown
 from fishdown import Scenario
 from fishdown.abm.engine import Engine
 from fishdown.abm.recorder import Request
-from tests.helpers import CONTINUOUS, series, stock
+from tests.helpers import CONTINUOUS, ROOT, series, stock
 
 
 @pytest.mark.parametrize("more", [{}, CONTINUOUS])
@@ -48,3 +49,39 @@ def test_a_stock_that_no_gear_catches_has_no_status():
     found = series(scenario, ["overfished", *_names(scenario)])
     assert not found[0].any()
     assert np.isnan(found[1:]).all()
+
+
+@pytest.mark.parametrize("p", [0.2, 1.0, 3.0])
+def test_a_pella_tomlinson_stock_has_its_textbook_level(p):
+    scenario = stock(more={**CONTINUOUS, "ecosystem.p": p})
+    b, status = series(scenario, ["biomass", _names(scenario)[0]])
+    np.testing.assert_allclose(b / status, 1000 * (1 + p) ** (-1 / p), rtol=1e-4)
+
+
+def test_an_age_structured_stock_yields_most_at_its_reference_points():
+    values = {"noise.enabled": False, "time.end": 400, "policy": {}}
+    scenario = Scenario.read("life-history").with_values(values)
+    effort = 4500 / series(scenario, ["f_fmsy.cod"], replicates=1)[0, 0, 0]
+    engine = Engine(scenario, Request(series=["catch", "b_bmsy.cod"]))
+    efforts = {"fleets.trawlers.effort": effort * np.array([0.998, 1, 1.002])}
+    catch, status = engine.run(efforts, replicates=1).series[:, :, 0, -1]
+    assert catch.argmax() == 1
+    assert status[1] == pytest.approx(1, rel=1e-4)
+
+
+def test_slow_stocks_caught_together_follow_the_closed_form():
+    species = pd.read_csv(ROOT / "runs/guiana/species.csv", index_col="species")
+    rates = species["r"][species["r"] > 0].iloc[:4]
+    names = list(rates.index)
+    scenario = Scenario.read(
+        {
+            "time": {"end": 30000, "per_year": 12},
+            "ecosystem": {"model": "community", "species": names, "r": dict(rates), "K": 1.0},
+            "prices": 1.0,
+            "fleets": {"boats": {"effort": 1.0, "catchability": 0.011}},
+            "indicators": {"status": True},
+        }
+    )
+    found = series(scenario, ["overfished", *(f"b_bmsy.{name}" for name in names)])[:, 0, -1]
+    np.testing.assert_allclose(found[1:], np.maximum(2 - 0.022 / rates, 0), atol=1e-4)
+    assert found[0] == 2
