@@ -10,6 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from fishdown.abm.block import Block
 from fishdown.abm.fishing import remove_catch
@@ -118,7 +119,7 @@ class Search:
         return b_msy, f_msy
 
     def _settle(
-        self, nature: Mapping[str, Array], rates: Array, steady: float, sought: Array
+        self, nature: Mapping[str, Array], rates: Array, steady: float, sought: NDArray[np.bool]
     ) -> Array:
         """Return mean yields and stocks, [species, trial], under rates [component, the same]."""
         block, arrays = self._block, self._block.arrays
