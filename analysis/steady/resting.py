@@ -1,0 +1,218 @@
+"""The steady state that each of many candidates rests at.
+
+Each is run from the scenario's start, which picks among several attractors. Newton's method then
+finishes what could take centuries: it drops what would go negative and adds what can invade.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishdown.abm.candidates import Candidates, Families, count
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario
+from fishdown.analysis.steady.newton import log_jacobians, per_capita, solve
+from fishdown.analysis.steady.stability import growth_rates
+from fishdown.analysis.steady.system import System
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError
+
+STABLE, NEUTRAL, UNSTABLE, NOT_FOUND = "stable", "neutral", "unstable", "not found"
+
+MAX_VARIABLES = 400
+"""The Jacobians are dense, and there are several for each candidate."""
+
+_RUNS = (1, 4, 16)
+"""The lengths of the runs before each attempt, in scenario durations."""
+
+_RARE, _TRACE, _FLAT = 1e-9, 1e-12, 1e-8
+_NUMBERS = 2_000_000
+
+Values = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Where candidates rest.
+
+    Attributes:
+        state: `stable`; `neutral`, if some disturbance stays; `unstable`, if the fishery cycles
+            round it; or `not found`.
+        indicators: Each one's value for each candidate, or NaN if no state was found.
+            `return_time` is always there, and is NaN unless the state is stable.
+    """
+
+    state: Any
+    indicators: dict[str, Array]
+
+
+class Resting:
+    """Finds where candidates rest, and keeps its compiled blocks from one call to the next.
+
+    Args:
+        scenario: What the candidates change.
+        indicators: The names to measure, which may include `return_time`.
+        at: The time at which rules and schedules are held; the start by default.
+    """
+
+    def __init__(
+        self, scenario: Scenario, indicators: Sequence[str] = (), at: float | None = None
+    ) -> None:
+        self.names = [name for name in dict.fromkeys(indicators) if name != "return_time"]
+        self._families, self._at = Families(scenario), at
+        self._last: System | None = None
+
+    def __call__(self, candidates: Candidates) -> Rest:
+        """Return the resting state of each candidate."""
+        total = count(candidates)
+        state = np.full(total, NOT_FOUND, dtype=object)
+        table = np.full((total, len(self.names) + 1), np.nan)
+        for family in self._families.each(candidates):
+            system = self._system(family.plan)
+            if by_patch := [key for key, given in family.values.items() if given.ndim > 1]:
+                raise InputError(f"at equilibrium, {by_patch[0]} cannot differ between patches")
+            size = max(_NUMBERS // system.size**2, 1)
+            for first in range(0, len(family.members), size):
+                members = family.members[first : first + size]
+                values = _some(family.values, slice(first, first + size))
+                with np.errstate(all="ignore"):
+                    points, state[members], table[members, -1] = rest(system, len(members), values)
+                found = state[members] != NOT_FOUND
+                if self.names and found.any():
+                    measured = system.measure(points[found], self.names, _some(values, found))
+                    table[members[found], :-1] = measured
+        return Rest(state, dict(zip([*self.names, "return_time"], table.T, strict=True)))
+
+    def _system(self, plan: Plan) -> System:
+        if self._last is None or self._last.plan is not plan:
+            system = System(plan, self._at)
+            if system.size > MAX_VARIABLES:
+                raise InputError(
+                    f"this fishery has {system.size:,} variables, and the limit for many steady "
+                    f"states at once is {MAX_VARIABLES}; use fewer patches, or run a sweep"
+                )
+            if system.cycle > 1.000001 * plan.timeline.dt:
+                raise InputError(
+                    "this fishery has seasons, so its catch is never steady; "
+                    "give the repeating schedules one value each, or run a sweep"
+                )
+            self._last = system
+        return self._last
+
+
+def rest(system: System, total: int, values: Values) -> tuple[Array, Any, Array]:
+    """Return each candidate's point, state and return time."""
+    timeline = system.plan.timeline
+    running = np.tile(system.start, (total, 1))
+    points, times = np.full_like(running, np.nan), np.full(total, np.nan)
+    state = np.full(total, NOT_FOUND, dtype=object)
+    pending = np.arange(total)
+    duration = max(timeline.end - timeline.start, 50 * timeline.dt)
+    for length in _RUNS:
+        own = _some(values, pending)
+        ends = system.simulate(running[pending], length * duration, own)
+        running[pending] = np.where(np.isfinite(ends), ends, running[pending])
+        trial = _uninvadable(system, running[pending], own)
+        solved = np.isfinite(trial).all(axis=1)
+        if solved.any():
+            who, trial = pending[solved], trial[solved]
+            leading, swings, flat = _leading(system, trial, _some(own, solved))
+            # The fishery leaves a saddle for good, so that is no answer.
+            state[who] = np.select(
+                [leading < -flat, leading <= flat, swings], [STABLE, NEUTRAL, UNSTABLE], NOT_FOUND
+            )
+            points[who], times[who] = trial, np.where(leading < -flat, -1 / leading, np.nan)
+        if not len(pending := np.flatnonzero(state == NOT_FOUND)):
+            break
+    return points, state, times
+
+
+def _some(values: Values, which: Any) -> Values:
+    return {key: given[which] for key, given in values.items()}
+
+
+def _uninvadable(system: System, starts: Array, values: Values) -> Array:
+    """Return steady states that nothing absent can invade, or NaN."""
+    guesses, found = starts.copy(), np.full_like(starts, np.nan)
+    for unit in system.units:
+        rare = (guesses[:, unit.members] < _RARE * system.scale[unit.members]).all(axis=1)
+        guesses[np.ix_(rare, unit.members)] = 0.0
+    pending = np.arange(len(starts))
+    for _ in range(min(2 * len(system.units) + 2, 30)):
+        own = _some(values, pending)
+        points = solve(system, guesses[pending], own)
+        solved = np.isfinite(points).all(axis=1)
+        again = np.zeros(len(pending), dtype=bool)
+        if solved.any():
+            who = pending[solved]
+            rates = _invasion(system, points[solved], _some(own, solved))
+            best = rates.max(axis=1, initial=-np.inf)
+            again[solved] = invaded = best > 1e-12
+            guesses[who], found[who[~invaded]] = points[solved], points[solved][~invaded]
+            for i, row in zip(who[invaded], rates[invaded], strict=True):
+                members = system.units[row.argmax()].members
+                guesses[i, members] = np.maximum(starts[i, members], 0.01 * system.scale[members])
+        if not solved.all():
+            who = pending[~solved]
+            guesses[who], again[~solved] = _drop(system, guesses[who], _some(own, ~solved))
+        if not len(pending := pending[again]):
+            break
+    return found
+
+
+def _drop(system: System, guesses: Array, values: Values) -> tuple[Array, Any]:
+    """Empty the unit that a Newton step takes furthest down, and say where there was one."""
+    points = np.nan_to_num(system.tidy(guesses))
+    matrix = np.nan_to_num(log_jacobians(system, points, values), posinf=0.0, neginf=0.0)
+    residual = np.nan_to_num(per_capita(system, points, values), posinf=0.0, neginf=0.0)
+    pull = 1e-6 * (np.abs(matrix).max(axis=2) + np.abs(residual)) + 1e-100
+    step = np.linalg.solve(pull[..., None] * np.eye(system.size) - matrix, residual[..., None])
+    falls = np.full((len(points), len(system.units) + 1), np.inf)
+    for u, unit in enumerate(system.units):
+        own = points[:, unit.members]
+        fall = (own * step[:, unit.members, 0]).sum(axis=1) / own.sum(axis=1)
+        falls[:, u] = np.where(np.isfinite(fall), fall, np.inf)
+    dropped = falls.min(axis=1) < 0
+    for i in np.flatnonzero(dropped):
+        points[i, system.units[falls[i].argmin()].members] = 0.0
+    return points, dropped
+
+
+def _invasion(system: System, points: Array, values: Values) -> Array:
+    """Return [point, unit] of growth when rare, or -inf where the unit is present."""
+    growth = np.full((len(points), len(system.units)), -np.inf)
+    for u, unit in enumerate(system.units):
+        who = np.flatnonzero(~points[:, unit.members].any(axis=1))
+        own = unit.members[system.allowed[unit.members]]
+        if len(who):
+            each, trace = np.repeat(who, len(own)), _TRACE * system.scale[own]
+            trials = points[each].reshape(len(who), len(own), -1)
+            trials[:, np.arange(len(own)), own] = trace
+            rates = system.rates(trials.reshape(len(each), -1), _some(values, each))
+            matrix = np.nan_to_num(rates.reshape(trials.shape)[..., own] / trace[:, None])
+            growth[who, u] = growth_rates(system, np.linalg.eigvals(matrix))[1].max(axis=1)
+    return growth
+
+
+def _leading(system: System, points: Array, values: Values) -> tuple[Array, Any, Array]:
+    """Return the fastest growth of a disturbance, whether one oscillates, and what counts as 0."""
+    matrix, kept = np.nan_to_num(log_jacobians(system, points, values)), points > 0
+    each = np.arange(len(points))
+    for members in system.simplices:
+        largest = members[points[:, members].argmax(axis=1)]
+        ratios = points[:, members] / points[each, largest][:, None]
+        matrix[:, :, members] -= matrix[each, :, largest][..., None] * ratios[:, None]
+        kept[each, largest] = False
+    leading = _invasion(system, points, values).max(axis=1, initial=-np.inf)
+    swings, speed = np.zeros(len(points), dtype=bool), np.full(len(points), 1e-6)
+    for pattern in np.unique(kept[kept.any(axis=1)], axis=0):
+        who = np.flatnonzero((kept == pattern).all(axis=1))
+        eigenvalues = np.linalg.eigvals(matrix[np.ix_(who, pattern, pattern)])
+        modes, growth = growth_rates(system, eigenvalues)
+        first = modes[np.arange(len(who)), growth.argmax(axis=1)]
+        leading[who] = np.maximum(leading[who], growth.max(axis=1))
+        swings[who] = (first.imag != 0) | (first.real < 0)
+        speed[who] = np.maximum(np.abs(eigenvalues).max(axis=1), 1e-6)
+    return leading, swings, _FLAT * speed

@@ -1,0 +1,101 @@
+"""`yields`: yield, profit and return time at rest, against effort."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis.ranges import read_range
+from fishdown.analysis.yields import FACTOR, YieldCurve
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.errors import InputError
+from fishdown.views.page import Summary
+from fishdown.views.yields_summary import MARKS, yields_summary
+
+if TYPE_CHECKING:
+    from fishdown.views.style import Chart
+
+
+def yields(
+    scenario: Source,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+) -> "YieldsResult":
+    """Trace the fishery at rest against effort, and find MSY, MEY and the most resilient yield.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        vary: One dotted key, or `effort_factor`, with its range. By default a common factor on
+            every fleet's effort goes from 0 to where the yield is spent.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        out: A folder to save the result in.
+        overwrite: Replace an earlier result in that folder.
+    """
+    prepared = prepare(scenario, set, None, None, out, overwrite)
+    key, span = FACTOR, None
+    if vary is not None:
+        if not isinstance(vary, Mapping) or len(vary) != 1:
+            raise InputError("a yield curve varies one key, as in --vary effort_factor=0:3")
+        [(key, given)] = vary.items()
+        span = read_range(given, key)
+        if not all(type(v) in (int, float) and abs(v) < 1e300 for v in span.values):
+            raise InputError(f"the range of {key} must hold only finite numbers")
+    curve = YieldCurve(prepared, key)
+    rows, marks = curve.trace(span)
+    found = storage.plain({"varied": key, **marks, "entry_held": curve.held})
+    return YieldsResult(prepared, rows, found)._kept(out, overwrite)
+
+
+class YieldsResult(Result):
+    """A yield curve.
+
+    Each reference point is a dictionary of `value`, `effort`, `yield`, `profit`, `return_time`,
+    `state` and `species_lost`, or `None` if there is no such point.
+
+    Attributes:
+        rows: One row for each value, with the reference points among them.
+        varied: The varied key.
+        msy: The greatest yield.
+        msy_no_loss: The greatest yield that keeps as many species as any value does.
+        mey: The greatest profit.
+        rmy: The shortest return time that keeps as many species as any value does.
+        today: The scenario as it stands.
+        losses: The `species`, `value` and `effort` of each loss, in order.
+    """
+
+    command: ClassVar[str] = "yields"
+
+    def __init__(self, scenario: Scenario, rows: pd.DataFrame, found: dict[str, Any]) -> None:
+        super().__init__(scenario)
+        self.rows, self._found = rows, found
+        self.varied, self.today, self.losses = found["varied"], found["today"], found["losses"]
+        self.msy, self.msy_no_loss = found["msy"], found["msy_no_loss"]
+        self.mey, self.rmy = found["mey"], found["rmy"]
+
+    def _findings(self) -> dict[str, Any]:
+        return self._found | {"rows": self.rows.to_dict("records")}
+
+    def _summary(self) -> Summary:
+        return yields_summary(self._plan, self.rows, self._found)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.yields_charts import yields_charts
+
+        return yields_charts(self._plan, self.rows, self._found)
+
+    def _write(self, folder: Path) -> None:
+        storage.write_table(self.rows, folder, "rows")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        rows = pd.DataFrame(record["rows"])
+        rows = rows.astype({column: float for column in rows if column != "state"})
+        return cls(
+            scenario, rows, {k: record[k] for k in ("varied", *MARKS, "losses", "entry_held")}
+        )
