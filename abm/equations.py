@@ -8,6 +8,7 @@ from fishdown.abm.block import Block
 from fishdown.abm.candidates import check_values
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
+from fishdown.abm.unfished import NATURE, unfished_biomass
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, blame
 from fishdown.core.jit import Program
@@ -44,6 +45,8 @@ class Equations:
         self.start = self.read("state")[0]
         """The scenario's own starting point."""
         self._origin = block.snapshot()
+        self._values: dict[str, Array] = {}
+        self._nature_changed = True
         if plan.dynamics.continuous:
             self._program = Program([*block.decisions(), *block.derivative()])
         else:
@@ -57,7 +60,9 @@ class Equations:
             if not rows:
                 raise InputError(f"{key} is not a number that the equations can vary")
             check_values(self.plan, key, np.atleast_1d(given))
-            self.block.set(rows, np.atleast_1d(given))
+            self._values[key] = np.array(given, dtype=float, ndmin=1)
+            self._nature_changed |= key.split(".")[0] in NATURE
+            self.block.set(rows, self._values[key])
 
     def __call__(self, points: Array) -> Array:
         """Return [point, variable, patch]: the rates of change, or the state one step later."""
@@ -67,10 +72,17 @@ class Equations:
 
     def measure(self, points: Array) -> Array:
         """Return [indicator, point] at these points."""
+        if self._nature_changed and "unfished" in self.block.arrays:
+            nature = {k: v for k, v in self._values.items() if k.split(".")[0] in NATURE}
+            count = max(map(len, nature.values()), default=1)
+            self.block.arrays["unfished"][:] = unfished_biomass(self.plan, nature, count)
+            self._nature_changed = False
         self.place(points)
         self.block.advance(self.plan.timeline.steps_for(0))
         values = self.block.recorder.series[0].copy()
         self.block.restore(self._origin)
+        for key, given in self._values.items():  # the origin knows only the scenario's values
+            self.block.set(self.plan.parameters.rows(key), given)
         return values
 
     def place(self, points: Array) -> None:

@@ -21,6 +21,8 @@ Values = Mapping[str, Any]
 """Dotted keys, each with one number or one for each point."""
 
 _LANES = 256
+_WHOLE_SEA = ("size", "market")
+"""The states of which a block keeps the same number in every patch."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class System:
         start: The scenario's own starting point.
         scale: The usual size of each variable.
         simplices: For each adaptive fleet, the variables that sum to 1.
-        allowed: False for the closed options, which are always 0.
+        allowed: False for what is always 0 in a point: the closed options, and all but the first
+            patch of a variable that belongs to the whole sea, such as a fleet's size.
     """
 
     def __init__(self, plan: Plan, at: float | None = None) -> None:
@@ -56,6 +59,12 @@ class System:
         self.start = equations.start.ravel().copy()
         self.size = len(self.start)
         self.allowed = np.ones(self.size, dtype=bool)
+        whole_sea = [name for name in plan.state_rows if name.split(".")[0] in _WHOLE_SEA]
+        self._copies = np.concatenate([self.variables(name) for name in whole_sea]).reshape(
+            -1, self.patches
+        )
+        self.allowed[self._copies[:, 1:]] = False
+        self.start[self._copies[:, 1:]] = 0.0
         self.simplices: list[Index] = []
         self.scale = equations.block.arrays["negligible"][equations.rows].ravel() * 1e6
         for fleet in plan.fleets.all:
@@ -168,8 +177,12 @@ class System:
         for first in range(0, count, width):
             chunk = np.minimum(np.arange(first, first + width), count - 1)
             door.set({key: given[chunk] for key, given in each.items()})
-            result = getattr(door, job)(points[chunk].reshape(width, -1, self.patches), *more)
+            placed = points[chunk]
+            placed[:, self._copies[:, 1:]] = placed[:, self._copies[:, :1]]
+            result = getattr(door, job)(placed.reshape(width, -1, self.patches), *more)
             out[first : first + width] = result.reshape(width, -1)[: count - first]
+        if not names:
+            out[:, self._copies[:, 1:]] = 0.0
         return out
 
 

@@ -1,0 +1,180 @@
+"""`equilibria`: the steady states of a scenario, and their stability."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis.steady import portrait
+from fishdown.analysis.steady.search import Search, SteadyState, find_steady_states
+from fishdown.analysis.steady.system import System
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError
+from fishdown.views.equilibria_summary import equilibria_summary
+from fishdown.views.page import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishdown.views.style import Chart
+
+_KEYS = ("at", "complete", "ending", "cycle", "map_step", "equilibria")
+_TABLES = ("modes", "paths", "maps")
+_MAPPED = 3
+
+
+def equilibria(
+    scenario: Source = "coast",
+    *,
+    at: float | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+) -> "EquilibriaResult":
+    """Find the steady states of a scenario without its noise, stable or not.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        at: The time at which schedules and policy are held; the start by default.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        out: A folder to save the result in. Without it nothing is written.
+        overwrite: Replace an earlier result in that folder.
+    """
+    plan = Plan(prepare(scenario, set, None, None, out, overwrite))
+    at = plan.timeline.start if at is None else at
+    if isinstance(at, bool | str) or not math.isfinite(at):
+        raise InputError(f"at is {at!r}; give a time, such as {plan.timeline.end:g}")
+    system = System(plan, float(at))
+    return EquilibriaResult._from_search(system, find_steady_states(system))._kept(out, overwrite)
+
+
+class EquilibriaResult(Result):
+    """The steady states of a scenario.
+
+    Attributes:
+        equilibria: Each state as in the JSON, stable ones first.
+        complete: Whether every set of species, options and fleets was tried.
+        ending: Where the scenario's own start leads: steady, cycling, extinct or not converged.
+        cycle: If it is cycling, the `period`, and each indicator's `low` and `high`.
+        modes: The eigenvalues of each state, or its multipliers if the system is a map.
+        paths: Runs from several starts. Path 0 is from the scenario's own.
+        maps: The first states by patch, on a seascape.
+    """
+
+    command: ClassVar[str] = "equilibria"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        found: Mapping[str, Any],
+        modes: "pd.DataFrame",
+        paths: "pd.DataFrame",
+        maps: "pd.DataFrame",
+    ) -> None:
+        super().__init__(scenario)
+        self._found = storage.plain({key: found[key] for key in _KEYS})
+        self.equilibria: list[dict[str, Any]] = self._found["equilibria"]
+        self.complete: bool = self._found["complete"]
+        self.ending: str = self._found["ending"]
+        self.cycle: dict[str, Any] | None = self._found["cycle"]
+        self.modes, self.paths, self.maps = modes, paths, maps
+
+    @cached_property
+    def states(self) -> "pd.DataFrame":
+        """One row for each steady state: its stability, then every indicator."""
+        import pandas as pd
+
+        heads = ("stable", "neutral", "return_time", "growth_rate")
+        rows = [{key: each[key] for key in heads} | each["state"] for each in self.equilibria]
+        table = pd.DataFrame(rows, columns=None if rows else heads, dtype=float)
+        return table.astype({"stable": bool, "neutral": bool}).rename_axis("state")
+
+    @classmethod
+    def _from_search(cls, system: System, search: Search) -> Self:
+        import pandas as pd
+
+        plan, states, end = system.plan, search.states, search.attractors[0]
+        names = list(plan.catalogue.indicators)
+        measured = system.measure(np.reshape([s.point for s in states], (-1, system.size)), names)
+        cycle = None
+        if end.ending == "cycling":
+            orbit = np.ma.masked_invalid(system.measure(end.orbit, names))
+            low, high = (
+                dict(zip(names, side.filled(np.nan), strict=True))
+                for side in (orbit.min(axis=0), orbit.max(axis=0))
+            )
+            cycle = {"period": end.period, "low": low, "high": high}
+        found = {
+            "at": system.at,
+            "complete": search.complete,
+            "ending": search.ending,
+            "cycle": cycle,
+            "map_step": None if system.flows else system.cycle,
+            "equilibria": [
+                _describe(state, dict(zip(names, row, strict=True)), end.point)
+                for state, row in zip(states, measured.tolist(), strict=True)
+            ],
+        }
+        modes = pd.DataFrame(
+            [(i, z.real, z.imag) for i, state in enumerate(states) for z in state.stability.modes],
+            columns=["state", "real", "imaginary"],
+        )
+        shown = portrait.state_indicators(system)
+        times, runs = portrait.paths(system, search, shown)
+        paths = pd.DataFrame(runs.reshape(-1, len(shown)), columns=shown)
+        paths.insert(0, "time", np.tile(times, len(runs)))
+        paths.insert(0, "path", np.repeat(np.arange(len(runs)), len(times)))
+        stable = sum(state.stability.stable or state.stability.neutral for state in states)
+        mapped = states[: min(max(stable, 1), _MAPPED)] if system.patches > 1 else []
+        maps = [
+            pd.DataFrame(
+                {"state": i, "patch": range(system.patches), **portrait.maps(system, s.point)}
+            )
+            for i, s in enumerate(mapped)
+        ] or [pd.DataFrame(columns=["state", "patch"])]
+        result = cls(plan.scenario, found, modes, paths, pd.concat(maps, ignore_index=True))
+        result._plan = plan
+        return result
+
+    def _findings(self) -> dict[str, Any]:
+        return dict(self._found)
+
+    def _summary(self) -> Summary:
+        return equilibria_summary(self._plan, self._found)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.equilibria_charts import equilibria_charts
+
+        return equilibria_charts(self._plan, self._found, self.modes, self.paths, self.maps)
+
+    def _write(self, folder: Path) -> None:
+        storage.write_table(self.states.reset_index(), folder, "states")
+        for name in _TABLES:
+            storage.write_table(getattr(self, name), folder, name)
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        tables = (storage.read_table(folder, name, ("state", "path", "patch")) for name in _TABLES)
+        return cls(scenario, record, *tables)
+
+
+def _describe(state: SteadyState, indicators: dict[str, float], end: Array) -> dict[str, Any]:
+    found = state.stability
+    return {
+        "state": indicators,
+        "stable": found.stable,
+        "return_time": found.return_time,
+        "neutral": found.neutral,
+        "line": state.on_line,
+        "growth_rate": found.leading,
+        "absent": list(found.invasion),
+        "invaders": {name: r for name, r in found.invasion.items() if r > found.resolution},
+        "reached": np.allclose(state.point, end, rtol=1e-5, atol=0),
+    }
