@@ -8,7 +8,7 @@ import fishdown
 from fishdown import Scenario
 from fishdown.abm.engine import Engine
 from fishdown.abm.recorder import Request
-from tests.helpers import CONTINUOUS, ROOT, series, stock
+from tests.helpers import CONTINUOUS, ROOT, outside_data, series, stock
 
 
 @pytest.mark.parametrize("more", [{}, CONTINUOUS])
@@ -85,3 +85,29 @@ def test_slow_stocks_caught_together_follow_the_closed_form():
     found = series(scenario, ["overfished", *(f"b_bmsy.{name}" for name in names)])[:, 0, -1]
     np.testing.assert_allclose(found[1:], np.maximum(2 - 0.022 / rates, 0), atol=1e-4)
     assert found[0] == 2
+
+
+# Tromeur (2018, chapter III), at the efforts of the greatest total yield and profit.
+DEVIATIONS = {
+    62095.0: [-1, -1, -1, -1, -0.5921, -0.3436, -0.1010, -0.0628, 0.2492, 0.2689, 0.8351],
+    40434.9: [-1, -1, -1, -0.6174, -0.0367, 0.1251, 0.2831, 0.3079, 0.5111, 0.5239, 0.8926],
+}
+
+
+@pytest.mark.parametrize(("effort", "deviations"), DEVIATIONS.items())
+def test_deviations_from_msy_in_french_guiana(effort, deviations):
+    table = pd.read_csv(outside_data("guiana/aggregate_fleet.csv"), index_col="species")
+    r, s, q = (table[name] for name in ("r_per_month", "s_per_kg_month", "q_per_hour"))
+    names = list(table.index)
+    scenario = Scenario.read(
+        {
+            "time": {"end": 30000, "per_year": 12},
+            "ecosystem": {"model": "community", "species": names, "r": dict(r), "K": dict(r / s)},
+            "prices": 1.0,
+            "fleets": {"boats": {"effort": effort, "catchability": dict(q)}},
+            "indicators": {"status": True},
+        }
+    )
+    found = series(scenario, ["overfished", *(f"b_bmsy.{name}" for name in names)])[:, 0, -1]
+    np.testing.assert_allclose(found[1:] - 1, deviations, atol=1e-4)
+    assert found[0] == sum(deviation < 0 for deviation in deviations)
