@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fishdown.analysis.steady.newton import log_jacobians
+from fishdown.analysis.steady.newton import log_jacobians, sparse_jacobian
+from fishdown.analysis.steady.sparse import Sparse, is_large
 from fishdown.analysis.steady.system import System, Values
 from fishdown.core.arrays import Array
 
@@ -25,6 +26,8 @@ class Dense:
         return out
 
 
-def linearise(system: System, point: Array, values: Values | None = None) -> Dense:
+def linearise(system: System, point: Array, values: Values | None = None) -> Dense | Sparse:
     """Return the Jacobian among the present variables. Vectors hold 0 for the absent ones."""
+    if is_large(system) and point.any():
+        return sparse_jacobian(system, point, values)
     return Dense(system, point, values)

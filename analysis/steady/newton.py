@@ -4,8 +4,11 @@ A variable at zero is absent and stays there. The others solve f_i / x_i = 0 in 
 their size. That needs no scaling, cannot slide onto a boundary state, and keeps all positive.
 """
 
+from typing import Any
+
 import numpy as np
 
+from fishdown.analysis.steady.sparse import Sparse, is_large
 from fishdown.analysis.steady.system import System, Values
 from fishdown.core.arrays import Array
 
@@ -15,6 +18,8 @@ STEP = 1e-6
 _ITERATIONS = 60
 _CONVERGED = 1e-9
 _NUMBERS = 4_000_000
+_SLIGHT = 0.01
+"""The part of an even share below which an option may leave, and at which it comes back."""
 
 
 def per_capita(system: System, points: Array, values: Values | None = None) -> Array:
@@ -33,8 +38,27 @@ def log_jacobians(system: System, points: Array, values: Values | None = None) -
     return (up - down) / (2 * STEP)
 
 
+def sparse_jacobian(system: System, point: Array, values: Values | None = None) -> Sparse:
+    """Return the same Jacobian at one point, among its present variables, without forming it."""
+    present = np.flatnonzero(point > 0)
+
+    def product(vectors: Array) -> Array:
+        # A longer step than for one variable, since most of a vector is far below its peak.
+        lengths = (np.abs(vectors).max(axis=1, keepdims=True) + 1e-300) / (10 * STEP)
+        moves = np.zeros((len(vectors), system.size))
+        moves[:, present] = vectors / lengths
+        moved = per_capita(system, point * np.concatenate([1 + moves, 1 - moves]), values)
+        return (moved[: len(vectors)] - moved[len(vectors) :])[:, present] * lengths / 2
+
+    return Sparse(system, present, product)
+
+
 def solve(system: System, guesses: Array, values: Values | None = None) -> Array:
-    """Return the steady state that each guess leads to, or NaN if its members have none."""
+    """Return the steady state that each guess leads to, or NaN if its members have none.
+
+    A large seascape has too many sets of options to try in turn. There, the options of a guess
+    that would go below zero leave, and come back if they could grow at the state that is found.
+    """
     each = {key: np.broadcast_to(given, len(guesses)) for key, given in (values or {}).items()}
     size = max(_NUMBERS // system.size**2, 1)
     parts = [slice(first, first + size) for first in range(0, len(guesses), size)]
@@ -47,21 +71,17 @@ def solve(system: System, guesses: Array, values: Values | None = None) -> Array
 def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
     points, found = system.tidy(guesses), np.full(guesses.shape, np.nan)
     pending = np.flatnonzero(np.isfinite(points).all(axis=1))
-    diagonal = np.arange(system.size)
+    optional = _single_options(system) & (points > 0)
     for _ in range(_ITERATIONS):
         if not len(pending):
             break
         x, own = points[pending], {key: given[pending] for key, given in values.items()}
-        residual, matrix = per_capita(system, x, own), log_jacobians(system, x, own)
-        sound = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
-        matrix[~sound], residual[~sound] = 0.0, 0.0
-        # A faint pull keeps the step finite along a line of steady states.
-        norm = np.abs(matrix).max(axis=2)
-        pull = 1e-9 * np.where(norm > 0, norm, np.abs(residual)) + 1e-300
-        matrix[:, diagonal, diagonal] -= np.where(x > 0, pull, 1.0)
-        step = -np.linalg.solve(matrix, residual[..., None])[..., 0]
+        residual = per_capita(system, x, own)
+        step, speed = (_sparse_steps if is_large(system) else _dense_steps)(
+            system, x, residual, own
+        )
         largest = np.abs(step).max(axis=1)
-        speed = norm.max(axis=1, keepdims=True)
+        sound = np.isfinite(largest)
         rounding = (np.abs(residual) <= 1e-13 * speed).all(axis=1)
         done = sound & ((largest < _CONVERGED) | rounding)
         found[pending[done]] = (x * (1 + np.where(rounding[:, None], 0.0, step)))[done]
@@ -69,6 +89,48 @@ def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
         factor = np.where(
             step > -0.9, 1 + np.minimum(step, 9.0), 0.1 * np.exp(np.maximum(step + 0.9, -8))
         )
-        points[pending] = system.tidy(x * factor)
-        pending = pending[sound & ~done & (step.min(axis=1) > -1e8) & np.isfinite(largest)]
+        moved = x * factor
+        if optional.any():
+            leaving = optional[pending] & (step < -1) & (moved < _SLIGHT / system.patches)
+            moved[leaving], step[leaving] = 0.0, 0.0
+            gone = optional[pending] & (x == 0) & done[:, None]
+            back = gone & (per_capita(system, np.where(gone, 1e-14, x), own) > 1e-8 * speed)
+            moved[back] = _SLIGHT / system.patches
+            found[pending[back.any(axis=1)]] = np.nan
+            done &= ~back.any(axis=1)
+        points[pending] = system.tidy(moved)
+        pending = pending[sound & ~done & (step.min(axis=1) > -1e8)]
     return found
+
+
+def _single_options(system: System) -> Any:
+    """Return True for the shares of a large seascape that can each be zero alone."""
+    single = np.zeros(system.size, dtype=bool)
+    for unit in system.units if is_large(system) else ():
+        single[unit.members] |= unit.kind == "option" and len(unit.members) == 1
+    return single
+
+
+def _dense_steps(
+    system: System, points: Array, residual: Array, values: dict[str, Array]
+) -> tuple[Array, Array]:
+    """Return Newton's steps, NaN where there is none, and [point, 1] of the fastest rates."""
+    matrix, diagonal = log_jacobians(system, points, values), np.arange(system.size)
+    sound = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+    matrix[~sound], residual = 0.0, np.where(sound[:, None], residual, 0.0)
+    # A faint pull keeps the step finite along a line of steady states.
+    norm = np.abs(matrix).max(axis=2)
+    pull = 1e-9 * np.where(norm > 0, norm, np.abs(residual)) + 1e-300
+    matrix[:, diagonal, diagonal] -= np.where(points > 0, pull, 1.0)
+    step = -np.linalg.solve(matrix, residual[..., None])[..., 0]
+    return np.where(sound[:, None], step, np.nan), norm.max(axis=1, keepdims=True)
+
+
+def _sparse_steps(
+    system: System, points: Array, residual: Array, values: dict[str, Array]
+) -> tuple[Array, Array]:
+    steps, speeds = np.zeros_like(points), np.zeros((len(points), 1))
+    for i in np.flatnonzero(points.any(axis=1)):
+        matrix = sparse_jacobian(system, points[i], {k: v[i] for k, v in values.items()})
+        steps[i], speeds[i] = -matrix.solve(residual[i]), matrix.speed
+    return steps, speeds

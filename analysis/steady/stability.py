@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.analysis.steady.newton import log_jacobians
+from fishdown.analysis.steady.arnoldi import leading_eigenvalues
+from fishdown.analysis.steady.newton import log_jacobians, sparse_jacobian
+from fishdown.analysis.steady.sparse import Sparse, is_large
 from fishdown.analysis.steady.system import System, Values
-from fishdown.core.arrays import Array
+from fishdown.core.arrays import Array, Index
 
 _TRACE = 1e-12
 """The size at which an absent variable is tried, relative to its usual one."""
@@ -23,7 +25,8 @@ class Stability:
 
     Attributes:
         modes: Eigenvalues among the variables that are present, or a map's multipliers. The
-            direction that would change a sum of shares is left out.
+            direction that would change a sum of shares is left out. A large seascape has
+            only the leading few, or NaN if they were not found.
         growth: The rate at which each mode grows, per unit time, in falling order like `modes`.
         invasion: The rate at which each absent unit would grow when rare, by name.
     """
@@ -36,7 +39,7 @@ class Stability:
     @property
     def leading(self) -> float:
         """The greatest rate of growth of any disturbance."""
-        return max([*self.growth[:1].tolist(), *self.invasion.values()], default=-math.inf)
+        return float(np.max([*self.growth[:1], *self.invasion.values()], initial=-math.inf))
 
     @property
     def stable(self) -> bool:
@@ -64,6 +67,30 @@ def growth_rates(system: System, eigenvalues: Any) -> tuple[Any, Array]:
 
 def stability(system: System, point: Array, values: Values | None = None) -> Stability:
     """Return the stability of a steady state."""
+    large = is_large(system) and point.any()
+    eigenvalues, fastest = (_leading_modes if large else _all_modes)(system, point, values)
+    modes, growth = growth_rates(system, eigenvalues)
+    order = np.argsort(-growth, kind="stable")
+    resolution = _NEUTRAL * max(fastest, 1e-6)
+    return Stability(modes[order], growth[order], invasion_rates(system, point, values), resolution)
+
+
+def _leading_modes(system: System, point: Array, values: Values | None) -> tuple[Any, float]:
+    matrix = sparse_jacobian(system, point, values)
+    fleets = [np.flatnonzero(np.isin(matrix.variables, members)) for members in system.simplices]
+    sizes = point[matrix.variables]
+
+    def keep_sums(vector: Any) -> Any:
+        for own in fleets:
+            vector[own] -= sizes[own] @ vector[own] / sizes[own].sum()
+        return vector
+
+    return leading_eigenvalues(system, matrix, keep_sums), matrix.speed
+
+
+def _all_modes(system: System, point: Array, values: Values | None) -> tuple[Any, float]:
+    if not point.any():
+        return np.zeros(0), 0.0
     matrix = log_jacobians(system, point[None], values)[0]
     kept = point > 0
     for members in system.simplices:
@@ -72,23 +99,49 @@ def stability(system: System, point: Array, values: Values | None = None) -> Sta
         matrix[:, members] -= np.outer(matrix[:, largest], point[members] / point[largest])
         kept[largest] = False
     eigenvalues = np.linalg.eigvals(matrix[np.ix_(kept, kept)])
-    modes, growth = growth_rates(system, eigenvalues)
-    order = np.argsort(-growth, kind="stable")
-    resolution = _NEUTRAL * max(np.abs(eigenvalues).max(initial=0.0), 1e-6)
-    return Stability(modes[order], growth[order], invasion_rates(system, point, values), resolution)
+    return eigenvalues, np.abs(eigenvalues).max(initial=0.0)
 
 
 def invasion_rates(system: System, point: Array, values: Values | None = None) -> dict[str, float]:
     """Return the growth rate, when rare, of each unit that is absent."""
     absent = [unit for unit in system.units if not point[unit.members].any()]
-    members = [unit.members[system.allowed[unit.members]] for unit in absent]
+    members = {unit.name: unit.members[system.allowed[unit.members]] for unit in absent}
+    found = {
+        name: _wide_invasion(system, point, own, values)
+        for name, own in members.items()
+        if is_large(system, len(own))
+    }
+    small = {name: own for name, own in members.items() if name not in found}
     # Rare units do not affect one another, so each trial holds one variable of every unit.
-    trials = np.tile(point, (max(map(len, members), default=0), 1))
-    for own in members:
-        trials[np.arange(len(own)), own] = _TRACE * system.scale[own]
+    trials = np.tile(point, (max(map(len, small.values()), default=0), 1))
+    groups = {
+        size: [name for name, own in small.items() if len(own) == size]
+        for size in set(map(len, small.values()))
+    }
+    tables = {size: np.array([small[name] for name in names]) for size, names in groups.items()}
+    for size, own in tables.items():
+        trials[np.arange(size), own] = _TRACE * system.scale[own]
     rates = system.rates(trials, values)
-    found = {}
-    for unit, own in zip(absent, members, strict=True):
-        matrix = rates[: len(own), own].T / (_TRACE * system.scale[own])
-        found[unit.name] = float(growth_rates(system, np.linalg.eigvals(matrix))[1].max())
-    return found
+    for size, own in tables.items():
+        matrices = rates[:size, own].transpose(1, 2, 0) / (_TRACE * system.scale[own])[:, None]
+        growth = growth_rates(system, np.linalg.eigvals(matrices))[1].max(axis=1)
+        found.update(zip(groups[size], growth.tolist(), strict=True))
+    return {name: found[name] for name in members}
+
+
+def _wide_invasion(system: System, point: Array, own: Index, values: Values | None) -> float:
+    """Return the growth rate of one rare unit that spreads over many patches."""
+    trace = _TRACE * system.scale[own]
+
+    def product(vectors: Array) -> Array:
+        # No stock can be negative, so a vector is tried as the difference of two that are not.
+        lengths = np.abs(vectors).max(axis=1, keepdims=True) + 1e-300
+        trials = np.tile(point, (2 * len(vectors), 1))
+        trials[:, own] = trace * np.maximum(
+            np.concatenate([vectors / lengths, -vectors / lengths]), 0
+        )
+        rates = system.rates(trials, values)[:, own] / trace
+        return (rates[: len(vectors)] - rates[len(vectors) :]) * lengths
+
+    eigenvalues = leading_eigenvalues(system, Sparse(system, own, product))
+    return float(growth_rates(system, eigenvalues)[1].max())
