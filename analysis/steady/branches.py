@@ -1,0 +1,360 @@
+"""The branches of steady states over a range of one parameter: the stable, and their neighbours.
+
+A branch keeps one set of present variables. It is followed through folds, and ends where one of
+them reaches zero. There, and wherever something absent could start to invade, another begins.
+"""
+
+import heapq
+from dataclasses import dataclass, field
+from itertools import count, pairwise
+
+import numpy as np
+
+from fishdown.analysis.steady.arclength import MARGIN, Family, Node
+from fishdown.analysis.steady.events import Event, assess, exchange, locate, unstable_directions
+from fishdown.analysis.steady.newton import solve
+from fishdown.analysis.steady.stability import Stability
+from fishdown.core.arrays import Array
+
+_LONGEST, _SHORTEST = 0.04, 1e-8
+_EDGE = 1e-4
+"""The relative size from which a vanishing variable is extrapolated to zero."""
+
+_STEPS, _BRANCHES, _UNSTABLE_BRANCHES = 600, 80, 8
+_FEW_UNITS = 5
+"""With no more units than this, every branch that is met is followed."""
+
+_LARGE = 200
+"""Above this many variables, stability is found at every fourth node only."""
+
+FAILURES = ("not_converged", "step_limit")
+
+
+@dataclass
+class Piece:
+    """A stretch of a branch between events: [node, variables then u], and a sample's modes."""
+
+    places: Array
+    stable: bool
+    sample: Stability
+
+
+@dataclass
+class Branch:
+    """A curve of steady states.
+
+    Attributes:
+        endings: Why it stops, at its first and last place: `range`, `boundary` (a variable
+            reaches zero), `closed` (a loop), `unstable` (in over two directions, and so left),
+            `not_converged` or `step_limit`.
+    """
+
+    pieces: list[Piece]
+    events: list[Event]
+    endings: tuple[str, str]
+
+    @property
+    def places(self) -> Array:
+        """[node, variables then u], from end to end."""
+        return np.vstack([piece.places for piece in self.pieces])
+
+
+@dataclass
+class Diagram:
+    """All that was followed.
+
+    Attributes:
+        skipped: How many branches were met and not followed, by reason: `unstable`, `neutral`,
+            `not_converged` or `limit`.
+    """
+
+    family: Family
+    branches: list[Branch] = field(default_factory=list)
+    skipped: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def events(self) -> list[Event]:
+        """Each event once, by rising value."""
+        kept: list[Event] = []
+        every = [event for branch in self.branches for event in branch.events]
+        for event in sorted(every, key=lambda e: (not e.on_stable_branch, not e.position % 1)):
+            metric = self.family.metric(event.place)
+            if 1e-5 < event.place[-1] < 1 - 1e-5 and not any(
+                other.kind == event.kind and (other.place - event.place) ** 2 @ metric < 1e-8
+                for other in kept
+            ):
+                kept.append(event)
+        return sorted(kept, key=lambda event: event.place[-1])
+
+    def ranges(self, least: int, most: float = np.inf) -> list[list[float]]:
+        """Return the ranges of the parameter with this many stable steady states."""
+        spans = [
+            (piece.places[:, -1].min(), piece.places[:, -1].max())
+            for branch in self.branches
+            for piece in branch.pieces
+            if piece.stable
+        ]
+        marks = np.unique([0.0, 1.0, *np.ravel(spans)])
+        marks = np.where(marks < 1e-5, 0.0, np.where(marks > 1 - 1e-5, 1.0, marks))
+        found: list[list[float]] = []
+        for a, b in pairwise(marks):
+            if b - a > 2e-6 and least <= sum(lo < (a + b) / 2 < hi for lo, hi in spans) <= most:
+                if found and a - found[-1][1] < 1e-5:
+                    found[-1][1] = b
+                else:
+                    found.append([a, b])
+        return [[self.family.value(u) for u in span] for span in found]
+
+    def holds(self, place: Array) -> bool:
+        """Return whether a steady state lies on a branch that is already known."""
+        root = np.sqrt(self.family.metric(place))
+        for branch in self.branches:
+            places = branch.places
+            if np.array_equal(places[:, :-1].any(axis=0), place[:-1] > 0):
+                starts, chords = (places[:-1] - place) * root, np.diff(places, axis=0) * root
+                part = -(starts * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300)
+                nearest = starts + np.clip(part, 0, 1)[:, None] * chords
+                if np.linalg.norm(nearest, axis=1).min() < 3e-3:
+                    return True
+        return False
+
+
+def follow(family: Family, seeds: Array | None = None) -> Diagram:
+    """Return the branches through these [seed, variables then u], and those that they meet.
+
+    By default the seeds are the states that the system settles at, at several values.
+    """
+    with np.errstate(all="ignore"):
+        seeds = find_seeds(family) if seeds is None else seeds
+        family.resize(seeds[:, :-1])
+        return _explore(family, seeds)
+
+
+def find_seeds(family: Family) -> Array:
+    """Return steady states near where runs end, from several starts at several values."""
+    system, timeline = family.system, family.system.plan.timeline
+    large = system.size > _LARGE
+    rows = system.size // system.patches
+    factors = 10 ** np.random.default_rng(0).uniform(-2, 0.3, (1 if large else 3, rows))
+    starts = np.vstack([system.start, family.sizes * np.repeat(factors, system.patches, axis=1)])
+    levels = [0.13, 0.52, 0.91] if large else [0.02, 0.13, 0.31, 0.52, 0.73, 0.97]
+    us = np.repeat(levels, len(starts))
+    ends = starts = family.lifted(np.tile(starts, (len(levels), 1)))
+    duration = max(timeline.end - timeline.start, 100 * system.cycle)
+    seeds, pending = [], np.arange(len(us))
+    for length in (1, 4, 12):
+        values = family.values(us[pending])
+        ends = system.simulate(family.lifted(ends, 1e-6), length * duration, values)
+        ends = np.where(np.isfinite(ends), ends, starts[pending])
+        trimmed = ends.copy()
+        for unit in system.units:
+            rare = (ends[:, unit.members] < 1e-4 * family.sizes[unit.members]).all(axis=1)
+            trimmed[np.ix_(rare, unit.members)] = 0.0
+        found = solve(system, trimmed, values)
+        settled = (np.abs(found - ends) < 0.02 * family.sizes).all(axis=1)
+        seeds.append(np.column_stack([found, us[pending]]))
+        pending, ends = pending[~settled], ends[~settled]
+        if not len(pending):
+            break
+    if len(pending) and not large:  # a cycle may circle a steady state that it never nears
+        again = solve(system, starts[pending], family.values(us[pending]))
+        seeds.append(np.column_stack([again, us[pending]]))
+    every = np.vstack(seeds)
+    return every[np.isfinite(every).all(axis=1) & (every >= 0).all(axis=1)]
+
+
+def _explore(family: Family, seeds: Array) -> Diagram:
+    diagram, order = Diagram(family), count()
+    few = len(family.system.units) <= _FEW_UNITS
+    # Each entry: 0 if it may be stable, a tie-break, a guess, and the direction to correct along.
+    queue = [(0, next(order), seed, family.across(), True) for seed in seeds]
+    spare = _UNSTABLE_BRANCHES
+
+    def skip(reason: str) -> None:
+        diagram.skipped[reason] = diagram.skipped.get(reason, 0) + 1
+
+    while queue:
+        rank, _, guess, direction, seeded = heapq.heappop(queue)
+        if diagram.holds(guess):
+            continue
+        if len(diagram.branches) >= _BRANCHES or (rank and not few and spare <= 0):
+            skip("unstable" if rank else "limit")
+            continue
+        if seeded:
+            found = assess(family, guess)
+            if found.neutral:
+                skip("neutral")
+                continue
+            if not found.stable:
+                heapq.heappush(queue, (1, next(order), guess, direction, False))
+                continue
+        node = family.correct(guess, direction)
+        if node is None:
+            skip("unstable" if rank else "not_converged")
+            continue
+        if diagram.holds(node.place):
+            continue
+        spare -= rank
+        branch = _trace(family, node, few)
+        if branch is None:
+            skip("unstable" if rank else "not_converged")
+            continue
+        diagram.branches.append(branch)
+        present = node.place[:-1] > 0
+        for event in branch.events:
+            if event.units and 1e-5 < event.place[-1] < 1 - 1e-5:
+                leaves = present[event.units[0].members].any()
+                start = _without(family, event) if leaves else _with(family, event)
+                heapq.heappush(queue, (int(not event.on_stable_branch), next(order), *start, False))
+    return diagram
+
+
+def _without(family: Family, event: Event) -> tuple[Array, Array]:
+    """Return a start on the branch that lacks what has just left."""
+    return event.place + family.across(5e-6), family.across()
+
+
+def _with(family: Family, event: Event) -> tuple[Array, Array]:
+    """Return a start on the branch that holds a little of the invader, in its stable structure."""
+    system, direction = family.system, np.zeros(len(event.place))
+    for unit in event.units:
+        own = unit.members[system.allowed[unit.members]]
+        shape = np.ones(1)
+        if len(own) > 1:
+            trials = np.tile(event.place[:-1], (len(own), 1))
+            trials[np.arange(len(own)), own] = 1e-12 * family.sizes[own]
+            rates = system.rates(trials, family.values(event.place[-1]))[:, own]
+            modes, shapes = np.linalg.eig(rates.T / (1e-12 * family.sizes[own]))
+            shape = np.abs(shapes[:, modes.real.argmax()]) + 1e-12
+        direction[own] = shape / (shape / family.sizes[own]).max()
+    guess = event.place + 0.5 * _EDGE * direction
+    guess[:-1] = system.tidy(guess[:-1])
+    return guess, direction
+
+
+def _trace(family: Family, node: Node, few: bool) -> Branch | None:
+    """Follow a branch both ways from a node, and cut it at its events."""
+    ahead, known_ahead, last = _walk(family, node, few)
+    behind, known_behind, first = [node], {0: known_ahead[0]}, "closed"
+    if last != "closed":
+        behind, known_behind, first = _walk(family, Node(node.place, -node.tangent), few)
+    middle = len(behind) - 1
+    nodes = [Node(n.place, -n.tangent) for n in behind[:0:-1]] + ahead
+    known = {middle - i: found for i, found in known_behind.items()}
+    known |= {middle + i: found for i, found in known_ahead.items()}
+    if len(nodes) < 2:
+        return None
+    events = locate(family, nodes, known)
+    cuts = [(0.0, nodes[0].place), *((e.position, e.place) for e in events)]
+    cuts.append((len(nodes) - 1.0, nodes[-1].place))
+    pieces = []
+    for (a, start), (b, end) in pairwise(cuts):
+        inside = [i for i in sorted(known) if a + 1e-3 < i < b - 1e-3]
+        if inside:
+            sample = known[inside[len(inside) // 2]]
+        else:
+            sample = assess(family, family.between(nodes, (a + b) / 2).place)
+        places = [start, *(n.place for i, n in enumerate(nodes) if a < i < b), end]
+        pieces.append(Piece(np.array(places), sample.stable, sample))
+    for event, sides in zip(events, pairwise(pieces), strict=True):
+        event.on_stable_branch = any(piece.stable for piece in sides)
+    for ending, tip, side in ((first, behind[-1], 0), (last, ahead[-1], -1)):
+        if ending == "boundary" and (place := _vanishing(family, tip)) is not None:
+            piece = pieces[side]
+            piece.places = np.vstack([piece.places, place] if side else [place, piece.places])
+            units = tuple(
+                unit
+                for unit in family.system.units
+                if tip.place[unit.members].any() and not place[unit.members].any()
+            )
+            if units:
+                events.append(exchange(place, cuts[side][0], units))
+                events[-1].on_stable_branch = piece.stable
+    return Branch(pieces, events, (first, last))
+
+
+def _walk(family: Family, node: Node, few: bool) -> tuple[list[Node], dict[int, Stability], str]:
+    """Step along the tangent until the branch ends. Return the nodes, stabilities and ending."""
+    nodes, known = [node], {0: assess(family, node.place)}
+    stride = 4 if family.system.size > _LARGE else 1
+    step, ending = _LONGEST / 2, "step_limit"
+    for _ in range(_STEPS):
+        node = nodes[-1]
+        u, heading = node.place[-1], node.tangent[-1]
+        room = ((1 - MARGIN if heading > 0 else MARGIN) - u) / heading if heading else np.inf
+        if room * abs(heading) < 1e-9:
+            ending = "range"
+            break
+        if _vanishing(family, node) is not None:
+            ending = "boundary"
+            break
+        length = min(step, 0.97 * _reach(node).min(), room)
+        direction = family.across(np.sign(heading)) if length == room else node.tangent
+        guess = node.place + length * node.tangent
+        new, metric = family.correct(guess, direction), family.metric(node.place)
+        # A sharp turn means a jump to another branch, unless it stays at any step: a corner.
+        if new is None or (
+            length > 1e-6
+            and (
+                (new.tangent * node.tangent) @ metric < 0.98 * np.sqrt(new.tangent**2 @ metric)
+                or (new.place - guess) ** 2 @ metric > (0.2 * length) ** 2
+            )
+        ):
+            step = length / 3
+            if step > _SHORTEST:
+                continue
+            if (new := _round_corner(family, node)) is None:
+                ending = "range" if min(u, 1 - u) < 1e-4 else "not_converged"
+                break
+            step = 1e-4
+        nodes.append(new)
+        step = min(2 * step, _LONGEST)
+        home = nodes[0].place - new.place
+        if len(nodes) > 12 and home**2 @ metric < step**2 and (home * new.tangent) @ metric > 0:
+            nodes.append(nodes[0])
+            ending = "closed"
+            break
+        if (len(nodes) - 1) % stride == 0:
+            known[len(nodes) - 1] = found = assess(family, new.place)
+            if not few and unstable_directions(found) > 2:
+                ending = "unstable"
+                break
+    if len(nodes) - 1 not in known:
+        known[len(nodes) - 1] = assess(family, nodes[-1].place)
+    return nodes, known, ending
+
+
+def _round_corner(family: Family, node: Node) -> Node | None:
+    """Return a node just past a corner, such as where a quota starts to bind."""
+    onward = family.across(np.sign(node.tangent[-1]))
+    if past := family.correct(node.place + 1e-4 * onward, onward):
+        return past
+    sideways = np.append(node.tangent[:-1], 0.0)
+    length = np.sqrt(sideways**2 @ family.metric(node.place))
+    guess = node.place + 1e-4 * sideways / length
+    return family.correct(guess, sideways) if (guess >= 0).all() else None
+
+
+def _reach(node: Node) -> Array:
+    """Return the distance along the tangent at which each variable would be zero."""
+    x, slope = node.place[:-1], node.tangent[:-1]
+    return np.divide(x, -slope, out=np.full(len(x), np.inf), where=(slope < 0) & (x > 0))
+
+
+def _vanishing(family: Family, node: Node) -> Array | None:
+    """Return the place just ahead at which some variables reach zero, if there is one."""
+    reach = _reach(node)
+    first = reach.argmin()
+    if reach[first] > _EDGE or node.place[first] > _EDGE * family.sizes[first]:
+        return None
+    place = node.place + reach[first] * node.tangent
+    place[:-1][reach < 1.05 * reach[first]] = 0.0
+    gone = (place[:-1] == 0) & (node.place[:-1] > 0)
+    whole = any(
+        gone[unit.members].any() and not place[unit.members].any() for unit in family.system.units
+    )
+    # What is fed from elsewhere only comes close to zero, and turns there.
+    if not whole and reach[first] > 1e-9:
+        return None
+    place[-1] = np.clip(place[-1], 0, 1)
+    return place

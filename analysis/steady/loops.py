@@ -1,0 +1,165 @@
+"""What simulation adds to a diagram: the size of cycles, and a sweep up the range and back."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishdown.analysis.steady.arclength import MARGIN, Family
+from fishdown.analysis.steady.branches import Diagram
+from fishdown.analysis.steady.events import assess, period_of
+from fishdown.core.arrays import Array
+
+_LEVELS = 41
+_APART = 0.02
+"""States that differ by this share of a variable's usual size are told apart."""
+
+_LOST = 1e-6
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A sweep up and down.
+
+    Attributes:
+        verdict: `hysteresis` if the legs stay apart however long one waits, with all that was lost
+            put back; else `extinction` if a species is lost that would grow if put back; `lag` if
+            the legs differ but meet in time; `none`; or `not_converged`.
+        legs: [up or down, level, variable], with a trace of everything put back at each level.
+        apart: For each level, whether the legs stay apart.
+        lost: The species that do not return unless they are put back.
+    """
+
+    verdict: str
+    us: Array
+    legs: Array
+    apart: Array
+    lost: list[str]
+    hold: float
+
+
+def sweep_loop(diagram: Diagram) -> Loop:
+    """Raise the parameter in steps and lower it again, and say why the legs differ."""
+    family = diagram.family
+    system, timeline = family.system, family.system.plan.timeline
+    pieces = [piece for branch in diagram.branches for piece in branch.pieces if piece.stable]
+    horizon = timeline.end - timeline.start
+    usual = float(np.median([piece.sample.return_time for piece in pieces])) if pieces else horizon
+    hold = float(np.clip(30 * usual, 50 * system.cycle, max(horizon, 2000 * system.cycle)))
+    middles = [
+        (sum(span) / 2 - family.low) / (family.high - family.low) for span in diagram.ranges(2)
+    ]
+    us = np.unique([*((np.arange(_LEVELS) + 0.5) / _LEVELS), *middles])
+    species = [unit for unit in system.units if unit.kind == "species"]
+    # The first run gets a trace of everything at each level, and the second no lost species.
+    points = family.lifted(np.tile(system.start, (2, 1)))
+    points = system.simulate(points, 3 * hold, family.values(us[0]))
+    path = []
+    for u in (*us, *us[::-1]):
+        fresh = family.lifted(points)
+        for unit in species:
+            own = points[1, unit.members]
+            fresh[1, unit.members] = own * (own > _LOST * family.sizes[unit.members]).any()
+        points = system.simulate(fresh, hold, family.values(u))
+        path.append(points)
+    runs = np.array(path)
+    legs = np.stack([runs[: len(us), 0], runs[len(us) :, 0][::-1]])
+    apart = np.zeros(len(us), dtype=bool)
+    if not np.isfinite(runs).all():
+        return Loop("not_converged", us, legs, apart, [], hold)
+    differ = (np.abs(legs[0] - legs[1]) > _APART * family.sizes).any(axis=1)
+    if differ.any():
+        apart[differ] = _stay_apart(family, legs[:, differ], us[differ], hold)
+    lost = [
+        unit.name
+        for unit in species
+        if not runs[-1, 1, unit.members].any()
+        and (runs[[0, -1], [1, 0]][:, unit.members] > 2e-3 * family.sizes[unit.members])
+        .any(1)
+        .all()
+    ]
+    verdict = "extinction" if lost else "lag" if differ.any() else "none"
+    return Loop("hysteresis" if apart.any() else verdict, us, legs, apart, lost, hold)
+
+
+def _stay_apart(family: Family, legs: Array, us: Array, hold: float) -> Array:
+    """Return whether each pair of states has stopped closing, in ranges that do not overlap."""
+    points, values = family.lifted(np.vstack(list(legs))), family.values(np.tile(us, 2))
+    gaps = []
+    for _ in range(2):
+        points = family.system.simulate(points, 8 * hold, values)
+        seen = _record(family, points, values, hold / 37, 40).reshape(40, *legs.shape)
+        least, most = seen.min(axis=0), seen.max(axis=0)
+        gaps.append((np.maximum(least[0] - most[1], least[1] - most[0]) / family.sizes).max(axis=1))
+    return (gaps[1] > _APART) & (gaps[1] > 0.95 * gaps[0])
+
+
+def _record(family: Family, points: Array, values: Any, interval: float, count: int) -> Array:
+    seen = []
+    for _ in range(count):
+        points = family.system.simulate(points, interval, values)
+        seen.append(points)
+    return np.array(seen)
+
+
+def find_cycles(diagram: Diagram, names: list[str]) -> list[dict[str, Any]]:
+    """Return the period and extremes of the cycles around states that an oscillation unsettles.
+
+    The period is NaN where the run does not repeat, as in chaos.
+    """
+    family, system = diagram.family, diagram.family.system
+    starts, periods = [], []
+    for number, branch in enumerate(diagram.branches):
+        for piece in branch.pieces:
+            sample = piece.sample
+            if not len(sample.growth) or sample.growth[0] <= sample.resolution:
+                continue
+            if math.isnan(period_of(family, complex(sample.modes[0]))):
+                continue
+            if system.flows and max(sample.invasion.values(), default=0.0) > 0:
+                continue
+            for place in piece.places[1 :: max(len(piece.places) // 16, 1)]:
+                found = assess(family, place)
+                period = period_of(family, complex(found.modes[0]))
+                if found.growth[0] > found.resolution and period > 0 and place[-1] >= MARGIN:
+                    starts.append((number, place))
+                    periods.append(period)
+    if not starts:
+        return []
+    places = np.array([place for _, place in starts])
+    values, usual = family.values(places[:, -1]), float(np.median(periods))
+    kick = 1 + 0.05 * np.cos(1 + 2.0 * np.arange(system.size))
+    points = system.simulate(family.lifted(places[:, :-1] * kick, 1e-6), 400 * usual, values)
+    interval = usual / 48 if system.flows else system.cycle
+    seen = _record(family, points, values, interval, 480)
+    cycles = []
+    for (number, place), path in zip(starts, seen.transpose(1, 0, 2), strict=True):
+        swing = np.ptp(path, axis=0) / family.sizes
+        if not swing.max() > 1e-4:  # it left for a steady state, or blew up
+            continue
+        measured = system.measure(path, names, family.values(place[-1]))
+        signal = path[:, swing.argmax()]
+        early, late = np.ptp(signal[:240]), np.ptp(signal[240:])
+        cycles.append(
+            {
+                "branch": number,
+                "value": family.value(place[-1]),
+                "period": _period(signal, system.flows) * interval,
+                "settled": bool(abs(late - early) < 0.01 * late),
+                "least": dict(zip(names, measured.min(axis=0).tolist(), strict=True)),
+                "greatest": dict(zip(names, measured.max(axis=0).tolist(), strict=True)),
+            }
+        )
+    return sorted(cycles, key=lambda cycle: (cycle["branch"], cycle["value"]))
+
+
+def _period(signal: Array, flows: bool) -> float:
+    """Return the samples in one cycle: an exact repeat, or else evenly spaced upward crossings."""
+    for lag in () if flows else range(2, 65):
+        if np.abs(signal[lag:] - signal[:-lag]).max() < 1e-4 * np.ptp(signal):
+            return float(lag)
+    level = signal - (signal.min() + signal.max()) / 2
+    up = np.flatnonzero((level[:-1] < 0) & (level[1:] >= 0))
+    gaps = np.diff(up + level[up] / (level[up] - level[up + 1]))
+    return float(gaps.mean()) if len(gaps) and np.ptp(gaps) < 0.05 * gaps.mean() else math.nan

@@ -1,0 +1,134 @@
+"""`tipping`: follow the steady states as a parameter changes, and find where they tip."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis import tipping as analysis
+from fishdown.analysis.ranges import read_range, read_ranges
+from fishdown.analysis.steady.branches import follow
+from fishdown.analysis.steady.loops import find_cycles
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.errors import InputError
+from fishdown.views.page import Summary
+from fishdown.views.tipping_summary import tipping_summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishdown.views.style import Chart
+
+_HEAD = ("format", "versions", "command", "title", "seed")
+
+
+def tipping(
+    scenario: Source,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    at: float | None = None,
+    simulate: bool = True,
+    set: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+) -> "TippingResult":
+    """Follow the steady states over a range of one key, and locate each change of stability.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        vary: A dotted key with its `(low, high)`; by default the first fleet's effort. A second
+            key, with any range that `sweep` takes, maps the regimes.
+        at: The time at which to hold schedules and policy; the start by default.
+        simulate: Also measure cycles, and sweep up and down to confirm each loop.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        out: A folder to save the result in.
+        overwrite: Replace an earlier result in that folder.
+    """
+    import pandas as pd
+
+    prepared = prepare(scenario, set, None, None, out, overwrite)
+    if not isinstance(vary or {}, Mapping) or len(vary or {}) > 2:
+        raise InputError("tipping varies one key or two, as in --vary ecosystem.K=1:2")
+    if at is not None and not (isinstance(at, int | float) and math.isfinite(at)):
+        raise InputError(f"at is {at}; it must be a time, as a finite number")
+    if vary:
+        key, *others = vary
+        span = read_range(vary[key], key)
+        if not span.continuous:
+            raise InputError(f"tipping follows {key} through every value; write LOW:HIGH")
+        low, high = span.low, span.high
+        second = read_ranges(prepared, {other: vary[other] for other in others})
+    else:
+        (key, low, high), second = analysis.default_range(Plan(prepared)), {}
+    family = analysis.family_of(prepared, key, low, high, at)
+    settings = [{other: level} for other, own in second.items() for level in own.levels()]
+    for setting in settings:
+        Plan(prepared.with_values(setting))
+    plan, diagram = family.system.plan, follow(family)
+    names = analysis.indicators_of(plan)
+    regimes = []
+    for setting in settings:
+        own = follow(analysis.family_of(prepared.with_values(setting), key, low, high, at))
+        regimes.append(
+            {"level": next(iter(setting.values())), **analysis.findings_of(own, names[:1])}
+        )
+    record = {
+        "varied": [key, *second],
+        "range": [low, high],
+        "at": plan.timeline.start if at is None else at,
+        "mean_field": any(fleet.behaviour.single_vessels for fleet in plan.fleets.all),
+        **analysis.findings_of(diagram, names),
+        "cycles": find_cycles(diagram, names) if simulate else [],
+        "loop": analysis.loop_of(diagram, names) if simulate else None,
+        "regimes": regimes,
+    }
+    columns = ["branch", "segment", "value", "stable", *names]
+    table = pd.DataFrame(analysis.branch_rows(diagram, names), columns=columns)
+    return TippingResult(prepared, storage.plain(record), table)._kept(out, overwrite)
+
+
+class TippingResult(Result):
+    """A bifurcation diagram.
+
+    Attributes:
+        status: `complete`, `incomplete` if a branch was lost, or `not_converged` if none was found.
+        events: Each with its `kind`, `value` and `on_stable_branch`.
+        bistable: Each [low, high] with two or more stable steady states.
+        branches: One row for each point: `branch`, `segment`, `value`, `stable` and indicators.
+        cycles: The `period` and the `least` and `greatest` of each indicator, at some values.
+        loop: The simulated sweep, with its `verdict`.
+        regimes: For each `level` of a second key, its own `status`, `events` and `bistable`.
+    """
+
+    command: ClassVar[str] = "tipping"
+
+    def __init__(
+        self, scenario: Scenario, record: dict[str, Any], branches: "pd.DataFrame"
+    ) -> None:
+        super().__init__(scenario)
+        self._record, self.branches, self.status = record, branches, record["status"]
+        self.events, self.bistable = record["events"], record["bistable"]
+        self.cycles, self.loop, self.regimes = record["cycles"], record["loop"], record["regimes"]
+
+    def _findings(self) -> dict[str, Any]:
+        return self._record
+
+    def _summary(self) -> Summary:
+        return tipping_summary(self._plan, self._record)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.tipping_charts import tipping_charts
+
+        return tipping_charts(self._plan, self._record, self.branches)
+
+    def _write(self, folder: Path) -> None:
+        storage.write_table(self.branches.astype({"stable": int}), folder, "branches")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        table = storage.read_table(folder, "branches", ("branch", "segment", "stable"))
+        own = {key: value for key, value in record.items() if key not in _HEAD}
+        return cls(scenario, own, table.astype({"stable": bool}))
