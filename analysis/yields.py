@@ -55,12 +55,14 @@ class YieldCurve:
             raise InputError(f"{key} is not a number that a yield curve can vary. {hint}")
         by_species = [f"{name}.{s}" for name in ("catch", "biomass") for s in self.species]
         self._names = ["profit", "biomass", "simpson", "shannon", *by_species]
+        self._runaway: set[str] = set()
         self._resting = Resting(scenario, ["catch", *self._efforts, *self._names])
 
     def __call__(self, values: Array) -> pd.DataFrame:
         """Return a row for each value."""
         rest = self._resting({key: scale * values for key, scale in self._scales.items()})
         found = rest.indicators
+        self._runaway |= rest.runaway
         alive = sum(found[f"biomass.{s}"] > 0 for s in self.species)
         columns = {
             "value": values,
@@ -84,6 +86,7 @@ class YieldCurve:
             if spent or level or factors[-1] >= 2**16:
                 break
             rows = pd.concat([rows, self(factors[-1] * 2.0 ** np.arange(0.5, 2.5, 0.5))])
+        self._check(rows)
         if not caught.max() > 0:
             raise InputError(
                 "no steady state with a catch was found at any factor on effort; "
@@ -108,8 +111,7 @@ class YieldCurve:
         search = given is None or not given.values
         inside = search and values[0] <= self.today <= values[-1]
         seen = grid = self(np.union1d(values, [self.today] if inside else []))
-        if (grid["state"] == NOT_FOUND).all():
-            raise InputError(f"no steady state was found at any value of {self.key}; run a sweep")
+        self._check(grid)
         scores = _scores(grid)
         for _ in range(_ZOOMS if search else 0):
             at = seen["value"].to_numpy()
@@ -131,6 +133,12 @@ class YieldCurve:
         ]
         kept = [*grid["value"], *(m["value"] for m in (*marks.values(), *losses) if m)]
         return seen[seen["value"].isin(kept)].reset_index(drop=True), marks | {"losses": losses}
+
+    def _check(self, rows: pd.DataFrame) -> None:
+        if (rows["state"] == NOT_FOUND).all():
+            names = ", ".join(sorted(self._runaway))
+            why = f", as the stock of {names} grows without limit" if names else ""
+            raise InputError(f"no steady state was found at any {self.key}{why}; run a sweep")
 
     def _losses(self, rows: pd.DataFrame) -> list[tuple[int, int, str]]:
         """Return the rows before and after each species is first lost."""

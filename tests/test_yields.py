@@ -136,7 +136,7 @@ def test_every_scenario_gives_a_state_or_a_reason(name):
     except InputError as error:
         outcome = str(error)
     assert outcome.endswith(("stable", "neutral")) or any(
-        reason in outcome for reason in ("has seasons", "variables, and the limit", "no fleet")
+        reason in outcome for reason in ("has seasons", "variables, and the limit", "without limit")
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from fishdown.abm.plan import Plan
 from fishdown.analysis.steady.resting import UNSTABLE
@@ -20,7 +21,7 @@ from fishdown.views.style import (
     panels,
     short_ticks,
 )
-from fishdown.views.words import with_unit
+from fishdown.views.words import number, with_unit
 from fishdown.views.yields_summary import MARKS, shown_marks
 
 _LOOKS = dict(
@@ -47,6 +48,12 @@ def yields_charts(plan: Plan, rows: pd.DataFrame, found: dict[str, Any]) -> dict
         short_ticks(axes.xaxis)
         if axes.get_yscale() == "linear":
             short_ticks(axes.yaxis)
+        else:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter(lambda value, _: number(value))
+            axes.yaxis.set_minor_locator(NullLocator())
+        if len(along) > 1:
+            axes.set_xlim(along.min(), along.max())
 
     def curves() -> Figure:
         titles = {

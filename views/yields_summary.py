@@ -58,11 +58,12 @@ def yields_summary(plan: Plan, rows: "pd.DataFrame", found: dict[str, Any]) -> S
         if state in stories:
             ends = " to ".join(dict.fromkeys([values[0], values[-1]]))
             findings.append(f"At {varied} of about {ends}, {stories[state]}.")
+    heading = "factor" if varied == FACTOR else "value"
     columns = ("value", "effort", "yield", "profit", "return_time")
     listings = [
         Listing(
             "Reference points",
-            ["", varied, "effort", "yield", "profit", "return time", "species lost"],
+            ["", heading, "effort", "yield", "profit", "return time", "lost"],
             [
                 [MARKS[name], *(number(m[c], 4) for c in columns), str(len(m["species_lost"]))]
                 for name, m in marks.items()
@@ -71,7 +72,7 @@ def yields_summary(plan: Plan, rows: "pd.DataFrame", found: dict[str, Any]) -> S
     ]
     if losses := found["losses"]:
         lines = [[m["species"], number(m["value"], 4), number(m["effort"], 4)] for m in losses]
-        listings.append(Listing("Where species are lost", ["", varied, "effort"], lines))
+        listings.append(Listing("Where species are lost", ["", heading, "effort"], lines))
     notes = ["These are noise-free steady states, with rules and schedules as at the start."]
     if any(fleet.behaviour.single_vessels for fleet in plan.fleets.all):
         notes.append("Single vessels are analysed through their mean field.")

@@ -42,10 +42,12 @@ class Rest:
             round it; or `not found`.
         indicators: Each one's value for each candidate, or NaN if no state was found.
             `return_time` is always there, and is NaN unless the state is stable.
+        runaway: The variables that grew a millionfold where no state was found.
     """
 
     state: Any
     indicators: dict[str, Array]
+    runaway: set[str]
 
 
 class Resting:
@@ -69,6 +71,7 @@ class Resting:
         total = count(candidates)
         state = np.full(total, NOT_FOUND, dtype=object)
         table = np.full((total, len(self.names) + 1), np.nan)
+        runaway: set[str] = set()
         for family in self._families.each(candidates):
             system = self._system(family.plan)
             if by_patch := [key for key, given in family.values.items() if given.ndim > 1]:
@@ -80,10 +83,12 @@ class Resting:
                 with np.errstate(all="ignore"):
                     points, state[members], table[members, -1] = rest(system, len(members), values)
                 found = state[members] != NOT_FOUND
+                huge = (points[~found] > 1e6 * system.scale).any(axis=0)
+                runaway |= {system.names[i // system.patches] for i in np.flatnonzero(huge)}
                 if self.names and found.any():
                     measured = system.measure(points[found], self.names, _some(values, found))
                     table[members[found], :-1] = measured
-        return Rest(state, dict(zip([*self.names, "return_time"], table.T, strict=True)))
+        return Rest(state, dict(zip([*self.names, "return_time"], table.T, strict=True)), runaway)
 
     def _system(self, plan: Plan) -> System:
         if self._last is None or self._last.plan is not plan:
@@ -103,7 +108,7 @@ class Resting:
 
 
 def rest(system: System, total: int, values: Values) -> tuple[Array, Any, Array]:
-    """Return each candidate's point, state and return time."""
+    """Return each candidate's point, state and return time. Without a state, its run's end."""
     timeline = system.plan.timeline
     running = np.tile(system.start, (total, 1))
     points, times = np.full_like(running, np.nan), np.full(total, np.nan)
@@ -126,6 +131,7 @@ def rest(system: System, total: int, values: Values) -> tuple[Array, Any, Array]
             points[who], times[who] = trial, np.where(leading < -flat, -1 / leading, np.nan)
         if not len(pending := np.flatnonzero(state == NOT_FOUND)):
             break
+    points[pending] = running[pending]
     return points, state, times
 
 
