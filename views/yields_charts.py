@@ -77,7 +77,11 @@ def yields_charts(plan: Plan, rows: pd.DataFrame, found: dict[str, Any]) -> dict
                 axes.axvline(loss["value"], color=LIMIT, lw=0.7, ls=":", label=label)
             for name, mark in shown_marks(found).items():
                 at, (shape, colour) = along == mark["value"], _LOOKS[name]
-                look = {"color": colour, "ms": 4 if name == "today" else 8, "label": MARKS[name]}
+                look: Any = {
+                    "color": colour,
+                    "ms": 4 if name == "today" else 8,
+                    "label": MARKS[name],
+                }
                 axes.plot(along[at], rows[column][at], shape, clip_on=False, **look)
             if column == "return_time" and (times := rows[column][rows[column] > 0]).size:
                 # It has no bound where a species is lost.
