@@ -18,7 +18,8 @@ Each part of the scenario adds its ops to named phases. One step runs these, in 
 earnings, `books` each vessel's, and `levels`, `stocks`, `flows` and `record` measure a row; they
 run only when something needs them. `lay`, `start` and `ready` run once. `refresh` holds the `terms`
 that change only when a value is set. `link` joins the end of `drive`: it makes parameters follow
-the rows of the state that `lay` sets.
+the rows of the state that `lay` sets. Quota markets run `policy` again to look ahead, so it must
+change no state.
 """
 
 import copy
@@ -43,6 +44,7 @@ Memory = TypeVar("Memory")
 Setting = tuple[Sequence[int], Array]
 """Rows of `values`, and what to put in each of them: [run], or [run, patch]."""
 
+_AFTER = ("move", "settle", "learn", "shock")
 _BY_METIER = (
     *("share", "dshare", "given_share", "open", "activity", "effort", "payoff", "earnings"),
     *("outlay", "cost", "crew_share", "turnout", "skill", "extra", "steamed", "power", "spent"),
@@ -354,21 +356,21 @@ class Block:
             self.phases["shock"][:0] = [end, *self.ops("drive"), back]
         always = [phase for phase in ("catch", "books") if phase in self.each_step]
         measures = [phase for phase in self.recorder.needs if phase not in always]
+        measured = self._gate(clock.DUE, *measures, "flows"), self._gate(clock.OPENS, "stocks")
+        closing = self._gate(clock.CLOSES, "record")
         if self.plan.dynamics.continuous:
             self.phases["grow"].append(self.integration())
-            return [
-                *self.decisions(),
-                *self.ops(*always),
-                self._gate(clock.OPENS, *measures, "stocks", "flows", "record"),
-                self._gate(clock.MOVES, "grow", "move", "settle", "learn", "shock"),
-            ]
+            before, after = [*self.decisions(), *self.ops(*always)], ("grow", *_AFTER)
+            if self.plan.timeline.instant:
+                row = self._gate(clock.OPENS, *measures, "stocks", "flows", "record")
+                return [*before, row, self._gate(clock.MOVES, *after)]
+            return [*before, *measured, *self.ops(*after), closing]
         return [
             *self.decisions(),
             *self.ops("grow", *always, "tally"),
-            self._gate(clock.DUE, *measures, "flows"),
-            self._gate(clock.OPENS, "stocks"),
-            *self.ops("commit", "move", "settle", "learn", "shock"),
-            self._gate(clock.CLOSES, "record"),
+            *measured,
+            *self.ops("commit", *_AFTER),
+            closing,
         ]
 
     def _gate(self, flag: int, *phases: str) -> Op:

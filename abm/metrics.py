@@ -141,7 +141,7 @@ def terminal_weight(plan: "Plan") -> float:
         return 0.0
     timeline, (since, force) = plan.timeline, discounting(plan).values()
     weight = math.exp(-force * (timeline.end - since))
-    if timeline.continuous:
+    if timeline.instant:
         return weight / force
     return weight * timeline.period * (1 / math.expm1(force * timeline.period) - 1)
 

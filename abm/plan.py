@@ -126,6 +126,13 @@ class Plan:
             self.changes = Changes(require_table(document.changes, "changes"), self.parameters)
             self.noise = read_noise(document.noise, self.parameters, self.timeline)
             check_migration(self)
+            if self.timeline.instant and any(
+                n.startswith("season.") for n in self.catalogue.indicators
+            ):
+                self.notes.append(
+                    "catch and profit are rates at each row's time, which a season distorts; "
+                    'for yearly figures set time.period to a year and time.flows to "mean"'
+                )
             self.provenance = Provenance(require_table(document.provenance, "provenance"))
 
     def _read_nature(self, document: Document) -> None:

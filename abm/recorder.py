@@ -174,7 +174,7 @@ class Recorder:
             phase for phase in ("assess", "catch", "books", "levels") if phase in self._needs
         ]
         """The phases that must run before a row is measured."""
-        every_row = judged or followed or ("npv" in kinds and not timeline.continuous)
+        every_row = judged or followed or ("npv" in kinds and not timeline.instant)
         recorded = request.series or request.fields
         self.measured_rows = (
             1 if every_row else timeline.record_rows if recorded else timeline.last_row + 1
@@ -229,7 +229,7 @@ class Recorder:
         flows = [
             row for measure in self._measures if measure.phase == "flows" for row in measure.rows
         ]
-        if flows and not timeline.continuous and timeline.period_steps > 1:
+        if flows and not timeline.instant and timeline.period_steps > 1:
             running = block.remember("running", np.zeros((len(flows), block.runs)))
             block.add("flows", average_flows, sums=self._sums, flows=index(flows), running=running)
         if indicators:
@@ -291,7 +291,7 @@ class Recorder:
         block, plan = self._block, self._block.plan
         self._earned = self.current[self.names[metrics.npv_indicator(plan)]]
         self._present = block.remember("present", np.zeros(block.runs))
-        if plan.timeline.continuous:
+        if plan.timeline.instant:
             block.tally_rows.append(plan.state_rows["worth"].start)
             block.each_stage.add("catch")
             block.add("adapt", metrics.discount_rate, metrics.discounting(plan))
@@ -329,7 +329,7 @@ class Recorder:
         for field in plan.catalogue.fields:
             self._needs.update(field.needs)
             self.frames[field.name] = frames = block.lanes(times, len(field.labels))
-            averaged = field.phase == "flows" and not timeline.continuous
+            averaged = field.phase == "flows" and not timeline.instant
             weights = np.array([term[2] for term in field.terms], dtype=float)
             block.add(
                 field.phase,

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ FORMAT = 1
 """The version of scenario files and result folders that this release writes."""
 
 _FLAT = ("provenance", "changes")  # their own keys are dotted
+_NAMED = ("fleets", "metiers", "policy", "constraints")
 _RIVALS = {"speed": "adjustment_time", "adjustment_time": "speed"}
 
 
@@ -67,6 +69,7 @@ class Scenario:
                 path = ("changes", key)
             elif path[0] in _FLAT and len(path) > 1:
                 path = (path[0], ".".join(path[1:]))
+            _refuse_misspelt(document, path, self.source)
             with blame(key):
                 value = _gather({path[-1]: _plain(given)}, Path(), contents)[path[-1]]
             document = _set(_forget(document, path), path, value)
@@ -244,6 +247,22 @@ def _set(old: Any, path: tuple[str, ...], value: Any) -> Any:
     table = _open(old, path[0])
     table[path[0]] = _set(table.get(path[0]), path[1:], value)
     return {name: item for name, item in table.items() if item is not None}
+
+
+def _refuse_misspelt(document: dict[str, Any], path: tuple[str, ...], source: str) -> None:
+    """Refuse a key inside a named table that does not exist, where one with a like name does."""
+    table: Any = document
+    for depth, name in enumerate(path[:-1]):
+        if not isinstance(table, dict):
+            return
+        if name not in table and depth and path[depth - 1] in _NAMED:
+            for near in get_close_matches(name, table, n=1, cutoff=0.8):
+                if near.rstrip("0123456789") != name.rstrip("0123456789"):
+                    raise InputError(
+                        f"{source}: there is no {'.'.join(path[: depth + 1])}. Did you mean "
+                        f"{near}? To add a new one, set it whole, as {{ KEY = VALUE, ... }}"
+                    )
+        table = table.get(name)
 
 
 def _merge(old: Any, new: Any) -> Any:

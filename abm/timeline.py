@@ -1,6 +1,7 @@
 """The `[time]` table: steps, the periods that indicators cover, and the rows that are kept."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class Time(Section):
     step: float | None = setting("the time step; a discrete model has its own", None, gt=0)
     period: float | None = setting("the time that a row covers; the step if not given", None, gt=0)
     record: float | None = setting("the time between rows that are kept", None, gt=0)
+    flows: Literal["instant", "mean"] = setting(
+        "whether a continuous model's flows are rates at a time or means over the period", "instant"
+    )
     per_year: float = setting("units of time in a year", 1.0, gt=0)
     tolerance: float = setting("relative error allowed in a substep", 1e-7, ge=1e-13, le=1e-2)
 
@@ -38,6 +42,8 @@ class Timeline:
     per_year: float
     tolerance: float
     continuous: bool
+    instant: bool
+    """Whether flows are rates at each row's time, and not means over its period."""
 
     @classmethod
     def build(cls, time: Time, dynamics: Dynamics) -> "Timeline":
@@ -70,6 +76,7 @@ class Timeline:
             time.per_year,
             time.tolerance,
             dynamics.continuous,
+            dynamics.continuous and time.flows == "instant",
         )
 
     @property
@@ -88,8 +95,8 @@ class Timeline:
         return float(self.time_of(self.last_row))
 
     def steps_for(self, row: int) -> int:
-        """Return how many steps complete a row. A discrete model's flows need its whole period."""
-        return row * self.period_steps + (1 if self.continuous else self.period_steps)
+        """Return how many steps complete a row. Mean flows need its whole period."""
+        return row * self.period_steps + (1 if self.instant else self.period_steps)
 
     def kept(self, every: int) -> int:
         """Return how many rows are kept when every so many are, and the last."""

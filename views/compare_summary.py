@@ -69,7 +69,14 @@ def _finding(comparison: Comparison, name: str) -> str:
         more = f" and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
         sentences += [f"{title} in profit: {', '.join(named[:_MOST_NAMED])}{more}."] * bool(named)
     if profits and not any(d.sign for d in profits.values()):
-        sentences.append("No fleet or port clearly gains or loses profit.")
+        tested = len(comparison.baseline.scores) > 1 or not any(
+            d.difference for d in profits.values()
+        )
+        sentences.append(
+            "No fleet or port clearly gains or loses profit."
+            if tested
+            else "One replicate cannot tell who gains or loses: add --replicates 20."
+        )
     return " ".join(sentences + _displacement(comparison, name)) or "No clear difference."
 
 

@@ -44,6 +44,11 @@ class Instrument(Section):
         key = f"policy.{name}"
         if self.start is not None and self.until is not None and self.until < self.start:
             raise InputError(f"{key}.until is {self.until:g}; it must be {self.start:g} or later")
+        first, last = plan.timeline.start, plan.timeline.end
+        if self.dates()["start"] > last or self.dates()["until"] <= first:
+            plan.notes.append(
+                f"{key} is never in force, as the run goes from {first:g} to {last:g}"
+            )
         self.covered(plan, key)
         plan.parameters.declare(self, ("policy", name))
 

@@ -104,7 +104,8 @@ def test_vessels_wait_between_changes_of_metier(fleet):
     assert np.concatenate(gaps).min() == 4
 
 
-def test_imitators_judge_a_peers_option_by_their_own_prospect():
+def test_imitators_judge_a_peers_option_by_their_own_prospect(monkeypatch):
+    monkeypatch.setattr("fishdown.abm.behaviours.vessels._sort_by_port", lambda own: None)
     traits = {"port": ["west", "east"] * 50_000}
     scenario = still([500, 500], traits=traits, travel_cost=2.0, **IMITATE)
     _, own = started(scenario, 2)

@@ -1,7 +1,8 @@
 """Every ecosystem, on one patch and on a grid, under every kind of behaviour."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
+from operator import getitem
 
 import numpy as np
 import pytest
@@ -26,6 +27,8 @@ def on_one_patch(name):
         if np.ndim(cell.level) and cell.key[0] not in ("policy", "seascape"):
             if plan.sea.chart:  # a value that follows the raster goes with it
                 values.setdefault(".".join(cell.key), None)
+            if isinstance(reduce(getitem, cell.key, kept), list):  # a list for its only species
+                values[".".join(cell.key)] = None
             values[".".join(cell.path)] = float(cell.level[0])
     for fleet in plan.fleets.all:
         values |= {

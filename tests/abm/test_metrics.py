@@ -90,3 +90,10 @@ def test_strict_limits_and_nan_are_breaches():
     result = fishdown.run(stock(3, {"constraints": limits, "ecosystem.trophic_level": 3}, effort=0))
     assert [result.metrics[f"viability.{name}"] for name in limits] == [1, 0, 0]
     assert result.to_dict()["final"]["trophic_level"] is None
+
+
+def test_a_continuous_model_can_give_means_over_the_period():
+    rates = fishdown.run(stock(3, CONTINUOUS)).series
+    means = fishdown.run(stock(2, CONTINUOUS | {"time.period": 1.0, "time.flows": "mean"})).series
+    assert_allclose(means["biomass"], rates["biomass"][:12:4])
+    assert_allclose(means["catch"], rates["catch"][:12].to_numpy().reshape(3, 4).mean(axis=1))

@@ -18,6 +18,7 @@ SAMPLE = DATA / "sample.toml"
     [
         ("ecosystem.gama", 1, "ecosystem.gama is not a known key. Did you mean gamma?"),
         ("fleets.coastal.sped", 1, "fleets.coastal.sped is not a known key. Did you mean speed?"),
+        ("fleets.costal.effort", 1, "there is no fleets.costal. Did you mean coastal?"),
         ("ecosytem.K", 1, "Did you mean ecosystem?"),
         ("ecosystem.K", "big", 'ecosystem.K is "big"; it must be a number'),
         ("ecosystem.K", True, "ecosystem.K is true; it must be a number"),

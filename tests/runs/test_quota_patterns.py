@@ -13,7 +13,8 @@ approx = pytest.approx
 
 def late(name, indicators, values=None, years=100):
     """Return the mean of each indicator over the last years, week by week."""
-    scenario = Scenario.read(name).with_values({"time.record": 1 / 52, **(values or {})})
+    weekly = {"time.period": None, "time.flows": None}
+    scenario = Scenario.read(name).with_values({**weekly, **(values or {})})
     return series(scenario, indicators)[:, 0, -52 * years - 1 : -1].mean(axis=1)
 
 
