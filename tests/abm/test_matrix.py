@@ -1,8 +1,7 @@
 """Every ecosystem, on one patch and on a grid, under every kind of behaviour."""
 
 from dataclasses import replace
-from functools import cache, reduce
-from operator import getitem
+from functools import cache
 
 import numpy as np
 import pytest
@@ -23,13 +22,12 @@ def on_one_patch(name):
     plan = Plan(Scenario.read(name))
     kept = {key: value for key, value in plan.scenario.document.items() if key != "policy"}
     values = {"time.end": plan.timeline.start + 6 * plan.timeline.period, "time.record": None}
-    for cell in plan.parameters.cells:
-        if np.ndim(cell.level) and cell.key[0] not in ("policy", "seascape"):
-            if plan.sea.chart:  # a value that follows the raster goes with it
-                values.setdefault(".".join(cell.key), None)
-            if isinstance(reduce(getitem, cell.key, kept), list):  # a list for its only species
-                values[".".join(cell.key)] = None
-            values[".".join(cell.path)] = float(cell.level[0])
+    cells = [cell for cell in plan.parameters.cells if cell.key[0] not in ("policy", "seascape")]
+    for key in dict.fromkeys(cell.key for cell in cells if np.ndim(cell.level)):
+        values[".".join(key)] = None
+        values |= {
+            ".".join(c.path): np.ravel(c.level)[0] for c in cells if c.key == key and c.given
+        }
     for fleet in plan.fleets.all:
         values |= {
             f"{fleet.key}.{key}": None
