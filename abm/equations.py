@@ -8,7 +8,7 @@ from fishdown.abm.block import Block
 from fishdown.abm.candidates import check_values
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
-from fishdown.abm.unfished import NATURE, unfished_biomass
+from fishdown.abm.references import fill_references
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, blame
 from fishdown.core.jit import Program
@@ -46,7 +46,8 @@ class Equations:
         """The scenario's own starting point."""
         self._origin = block.snapshot()
         self._values: dict[str, Array] = {}
-        self._nature_changed = True
+        self._stale = True
+        """Whether the reference levels of the indicators are still to be found."""
         if plan.dynamics.continuous:
             self._program = Program([*block.decisions(), *block.derivative()])
         else:
@@ -61,7 +62,7 @@ class Equations:
                 raise InputError(f"{key} is not a number that the equations can vary")
             check_values(self.plan, key, np.atleast_1d(given))
             self._values[key] = np.array(given, dtype=float, ndmin=1)
-            self._nature_changed |= key.split(".")[0] in NATURE
+            self._stale = True
             self.block.set(rows, self._values[key])
 
     def __call__(self, points: Array) -> Array:
@@ -72,11 +73,9 @@ class Equations:
 
     def measure(self, points: Array) -> Array:
         """Return [indicator, point] at these points."""
-        if self._nature_changed and "unfished" in self.block.arrays:
-            nature = {k: v for k, v in self._values.items() if k.split(".")[0] in NATURE}
-            count = max(map(len, nature.values()), default=1)
-            self.block.arrays["unfished"][:] = unfished_biomass(self.plan, nature, count)
-            self._nature_changed = False
+        if self._stale:
+            fill_references(self.block, self._values)
+            self._stale = False
         self.place(points)
         self.block.advance(self.plan.timeline.steps_for(0))
         values = self.block.recorder.series[0].copy()

@@ -24,15 +24,15 @@ def equilibria_summary(plan: Plan, found: Mapping[str, Any]) -> Summary:
         [
             str(i),
             verdict(state) + (" (line)" if state["line"] else ""),
-            _some(state["absent"], 2) or "-",
+            _some(state["absent"], 1) or "-",
             _some(state["invaders"], 1) or "-",
-            *(number(state["state"][name]) for name in columns),
+            *(_figure(state["state"], name) for name in columns),
             number(state["return_time"]),
         ]
         for i, state in enumerate(states[:SHOWN])
     ]
     title = "Steady states" if len(states) <= SHOWN else f"The first {SHOWN} steady states"
-    headings = ["", "", "absent", "could invade", *columns, "return time"]
+    headings = ["", "", "absent", "invaders", *columns, "return"]
     return Summary(
         plan.document.title or plan.scenario.name,
         f"{outline(plan)}; rules held at {plan.units.time or 'time'} {found['at']:g}",
@@ -42,9 +42,15 @@ def equilibria_summary(plan: Plan, found: Mapping[str, Any]) -> Summary:
     )
 
 
+def _figure(indicators: Mapping[str, Any], name: str) -> str:
+    """Write an indicator. A profit that is the rounding error of the revenue is 0."""
+    value, revenue = indicators[name], indicators.get("revenue") or 0.0
+    return number(0.0 if name == "profit" and value and abs(value) < 1e-9 * revenue else value)
+
+
 def _some(names: Iterable[str], most: int) -> str:
     names = list(names)
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    rest = f" +{len(names) - most:,}" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 

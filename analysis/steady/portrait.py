@@ -26,20 +26,20 @@ def state_indicators(system: System) -> list[str]:
 
 def paths(system: System, search: Search, names: list[str]) -> tuple[Array, Array]:
     """Return times, and [path, time, indicator] from the scenario's start and from others."""
-    starts, steps = np.vstack([system.tidy(system.start), other_starts(system)]), 240
+    starts, steps = np.vstack([system.tidy(system.start), other_starts(system)]), 900
     if system.size <= _SMALL:
         usual = np.max([system.start, *(state.point for state in search.states[:8])], axis=0)
         starts = np.vstack(
             [
                 starts,
-                system.tidy(usual * np.random.default_rng(0).uniform(0.02, 1.1, (12, system.size))),
+                system.tidy(usual * np.random.default_rng(0).uniform(0.02, 1.1, (6, system.size))),
             ]
         )
     else:
         starts, steps = starts[:3], 40
     timeline = system.plan.timeline
     length = max(timeline.end - timeline.start, 10 * system.cycle)
-    waits = [8 * state.stability.return_time for state in search.states[:8]]
+    waits = [6 * state.stability.return_time for state in search.states[:8]]
     waits += [8 * attractor.period for attractor in search.attractors]
     span = min(max(filter(math.isfinite, waits), default=length), 4 * length)
     step = (

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fishdown.analysis.steady.newton import per_capita, solve
-from fishdown.analysis.steady.settle import Attractor, Ending, ending_at, settle
+from fishdown.analysis.steady.newton import per_capita
+from fishdown.analysis.steady.settle import Attractor, Ending, confirmed, ending_at, settle
 from fishdown.analysis.steady.stability import Stability, growth_rates, stability
 from fishdown.analysis.steady.system import System, Values
 from fishdown.core.arrays import Array
@@ -73,7 +73,7 @@ def find_steady_states(
     ends = np.array([attractor.orbit.mean(axis=0) for attractor in attractors])
     guesses = _every_set(system, ends[0]) if complete else _neighbours(system, ends)
     rests = [a.point for a in attractors if a.ending in ("steady", "extinct")]
-    points = np.vstack([*rests, solve(system, np.vstack([ends, guesses]), values)])
+    points = np.vstack([*rests, confirmed(system, np.vstack([ends, guesses]), values)])
     states = [_examine(system, point, values) for point in _distinct(points)]
     states = _lines_once(system, states)
     states.sort(key=lambda state: _rank(system, state))
@@ -144,6 +144,8 @@ def _distinct(points: Array) -> Array:
 def _examine(system: System, point: Array, values: Values | None) -> SteadyState:
     """Return a state with its stability, allowing for growth that has no limit when rare."""
     found = stability(system, point, values)
+    if system.simplices and system.flows:  # shares are held to their sum at a rate of 1
+        found = replace(found, resolution=max(found.resolution, 1e-9))
     # A Gompertz stock that shrinks at 1e-12 of its usual size still grows when rarer than that.
     held = [u for u in system.units if len(u.members) == 1 and found.invasion.get(u.name, 1) < 0]
     if held:

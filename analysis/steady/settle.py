@@ -19,6 +19,8 @@ _ROUNDS = 9
 _SAMPLES = 400
 _NEAR = 0.02
 _REPEATS = 2e-3
+_RETURNS = 1e-4
+"""How closely a flow must return. Near a Hopf point a spiral closes in very slowly."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,15 @@ def settle(
     return Attractor("not converged", point, orbit)
 
 
+def confirmed(system: System, guesses: Array, values: Values | None) -> Array:
+    """Return what `solve` does, with NaN where a runaway stock has made its steps merely small."""
+    points = solve(system, guesses, values)
+    found = np.flatnonzero(np.isfinite(points).all(axis=1))
+    change = np.abs(per_capita(system, points[found], values)).max(axis=1) * system.cycle
+    points[found[~(change < 1e-6)]] = np.nan
+    return points
+
+
 def ending_at(system: System, point: Array) -> Ending:
     """Return how a run that rests at this point has ended."""
     return "steady" if point[system.variables("x")].any() else "extinct"
@@ -105,7 +116,7 @@ def _rest_near(
         if (guess != guesses[-1]).any():
             guesses.append(guess)
     for guess in guesses:
-        rest = solve(system, guess[None], values)[0]
+        rest = confirmed(system, guess[None], values)[0]
         distance = np.max(np.abs(rest - point) / np.maximum(rest, system.scale))
         if not distance < _NEAR:
             continue
@@ -138,7 +149,7 @@ def _cycle(system: System, orbit: Array, step: float, values: Values | None) -> 
     for lag in range(1, min(len(times) // 2, 8) + 1):
         if system.flows:
             repeats = (
-                len(times) > 2 * lag and (np.ptp(section[::lag], axis=0) / unit).max() < _REPEATS
+                len(times) > 2 * lag and (np.ptp(section[::lag], axis=0) / unit).max() < _RETURNS
             )
         else:
             # A map may go round a closed curve without ever landing on the same point.

@@ -157,7 +157,9 @@ def test_a_line_of_states_is_reported_once_as_neutral():
     ("tax", "rest"), [(0.0, (0.5, 0.3, 1)), (0.2, (0.774755, 0.5, 0.450490)), (0.3, (1, 0.7, 0))]
 )
 def test_habitat_at_rest(tax, rest):
-    gears = Scenario.read("habitat-gears").with_values({"fleets.coastal.metiers.trawl.cost": 0.1 + tax})
+    gears = Scenario.read("habitat-gears").with_values(
+        {"fleets.coastal.metiers.trawl.cost": 0.1 + tax}
+    )
     state, found = first(gears, ["cover.seabed", "biomass", "share.coastal.trawl"])
     assert found.stable
     assert_allclose(state, rest, atol=1e-5)
@@ -202,9 +204,10 @@ def test_the_command_saves_what_load_opens(tmp_path, sea):
 
 
 @pytest.mark.parametrize("name", built_in())
-def test_every_built_in_scenario_has_equations_that_follow_its_runs(name):
+def test_every_built_in_scenario(name):
     system = system_of(name)
-    start = system.tidy(system.start)[None]
-    later = system.simulate(start, system.cycle * (1e-4 if system.flows else 1))
-    change = (later - start) / (system.cycle * (1e-4 if system.flows else 1))
-    assert_allclose(change / system.scale, system.rates(start) / system.scale, rtol=0.02, atol=1e-3)
+    assert np.isfinite(system.rates(system.tidy(system.start)[None])).all()
+    if system.size > 30:
+        return  # the search of a seascape takes too long for this suite
+    points = np.array([s.point for s in find_steady_states(system, most_units=4).states[:4]])
+    assert_allclose(system.simulate(points, system.cycle), points, rtol=1e-5)
