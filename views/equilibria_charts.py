@@ -71,7 +71,7 @@ def _telling(states: States, paths: "pd.DataFrame") -> list[str]:
     # What tells alternative states apart counts for as much as all the paths.
     table = np.vstack([runs, np.repeat(rests, len(runs) // len(rests), axis=0)])
     table = (table - table.mean(axis=0)) / (np.abs(table).max(axis=0) + 1e-300)
-    ranked = []
+    ranked: list[str] = []
     for _ in range(min(len(names), 5)):
         spread = (table**2).sum(axis=0)
         best = int(spread.argmax())

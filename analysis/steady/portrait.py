@@ -49,7 +49,7 @@ def paths(system: System, search: Search, names: list[str]) -> tuple[Array, Arra
     measured = np.full((*points.shape[:2], len(names)), np.nan)
     sound = np.isfinite(points).all(axis=2)
     measured[sound] = system.measure(points[sound], names)
-    return step * np.arange(points.shape[1]), measured
+    return np.linspace(0.0, step * (points.shape[1] - 1), points.shape[1]), measured
 
 
 def maps(system: System, point: Array) -> dict[str, Array]:

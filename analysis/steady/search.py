@@ -185,7 +185,7 @@ def _rank(system: System, state: SteadyState) -> tuple[int, int, bool, float]:
     found, point = state.stability, state.point
     return (
         0 if found.stable else 1 if found.neutral else 2,
-        -np.count_nonzero(point),
+        -int(np.count_nonzero(point)),
         ending_at(system, point) == "extinct",
         -float(point[system.variables("x")].sum()),
     )

@@ -80,7 +80,8 @@ def test_return_times(effort, times):
     assert_allclose([s.states[0].stability.return_time for s in searches], times, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("speed", "extremes"), [(5, (0.2328, 0.2828)), (10, (0.1547, 0.3184))])
+# At speed 5, runs of 20,000 time units from inside and from outside both end on this range.
+@pytest.mark.parametrize(("speed", "extremes"), [(5, (0.2109, 0.2969)), (10, (0.1547, 0.3184))])
 def test_the_size_of_a_cycle(speed, extremes):
     result = fishdown.equilibria(harvest("holling", effort=1.75, speed=speed))
     assert result.ending == "cycling"
@@ -166,7 +167,7 @@ def test_habitat_at_rest(tax, rest):
 
 
 def test_a_gompertz_stock_lives_on_at_almost_nothing():
-    values = {**CONTINUOUS, "ecosystem.growth": "gompertz", "ecosystem.r": 0.01}
+    values = {**CONTINUOUS, "ecosystem.form": "gompertz", "ecosystem.r": 0.01}
     alive, dead = find_steady_states(system_of(stock(effort=124, more=values))).states
     assert alive.point[0] == pytest.approx(1000 * np.exp(-62), rel=1e-6, abs=0)
     assert alive.stability.return_time == pytest.approx(100, rel=1e-5)
@@ -174,7 +175,7 @@ def test_a_gompertz_stock_lives_on_at_almost_nothing():
 
 
 def test_policy_is_held_at_the_time_asked_for():
-    closed = stock(more={"policy.ban": {"kind": "closure", "fraction": 1.0, "start": 5}})
+    closed = stock(more={"policy.ban": {"kind": "closure", "start": 5}})
     for at, biomass in ((None, 500), (7, 1000)):
         state = fishdown.equilibria(closed, at=at).equilibria[0]["state"]
         assert_allclose([state["biomass"], state["depletion.stock"]], [biomass, biomass / 1000])
