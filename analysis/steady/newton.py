@@ -82,8 +82,8 @@ def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
         )
         largest = np.abs(step).max(axis=1)
         sound = np.isfinite(largest)
-        rounding = (np.abs(residual) <= 1e-13 * speed).all(axis=1)
-        done = sound & ((largest < _CONVERGED) | rounding)
+        rounding: Any = (np.abs(residual) <= 1e-13 * speed).all(axis=1)
+        done: Any = sound & ((largest < _CONVERGED) | rounding)
         found[pending[done]] = (x * (1 + np.where(rounding[:, None], 0.0, step)))[done]
         # Towards a solution below zero the steps grow without limit, and the guess is given up.
         factor = np.where(
@@ -116,7 +116,7 @@ def _dense_steps(
 ) -> tuple[Array, Array]:
     """Return Newton's steps, NaN where there is none, and [point, 1] of the fastest rates."""
     matrix, diagonal = log_jacobians(system, points, values), np.arange(system.size)
-    sound = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+    sound: Any = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
     matrix[~sound], residual = 0.0, np.where(sound[:, None], residual, 0.0)
     # A faint pull keeps the step finite along a line of steady states.
     norm = np.abs(matrix).max(axis=2)
