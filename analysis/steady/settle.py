@@ -78,11 +78,14 @@ def settle(
 
 
 def confirmed(system: System, guesses: Array, values: Values | None) -> Array:
-    """Return what `solve` does, with NaN where a runaway stock has made its steps merely small."""
+    """Return what `solve` does, with NaN wherever the point is not truly at rest.
+
+    A runaway stock can make Newton's steps merely small, and what is zero may not stay so.
+    """
     points = solve(system, guesses, values)
     found = np.flatnonzero(np.isfinite(points).all(axis=1))
-    change = np.abs(per_capita(system, points[found], values)).max(axis=1) * system.cycle
-    points[found[~(change < 1e-6)]] = np.nan
+    change = np.abs(system.rates(points[found], values)) * system.cycle
+    points[found[~(change <= 1e-6 * points[found]).all(axis=1)]] = np.nan
     return points
 
 

@@ -175,7 +175,7 @@ def test_a_gompertz_stock_lives_on_at_almost_nothing():
 
 
 def test_policy_is_held_at_the_time_asked_for():
-    closed = stock(more={"policy.ban": {"kind": "closure", "start": 5}})
+    closed = stock(more={"policy.ban": {"kind": "closure", "from": 5}})
     for at, biomass in ((None, 500), (7, 1000)):
         state = fishdown.equilibria(closed, at=at).equilibria[0]["state"]
         assert_allclose([state["biomass"], state["depletion.stock"]], [biomass, biomass / 1000])
