@@ -175,7 +175,7 @@ def test_a_gompertz_stock_lives_on_at_almost_nothing():
 
 
 def test_policy_is_held_at_the_time_asked_for():
-    closed = stock(more={"policy.ban": {"kind": "closure", "from": 5}})
+    closed = stock(more={"policy.ban": {"kind": "closure", "patches": "all", "from": 5}})
     for at, biomass in ((None, 500), (7, 1000)):
         state = fishdown.equilibria(closed, at=at).equilibria[0]["state"]
         assert_allclose([state["biomass"], state["depletion.stock"]], [biomass, biomass / 1000])
@@ -210,5 +210,7 @@ def test_every_built_in_scenario(name):
     assert np.isfinite(system.rates(system.tidy(system.start)[None])).all()
     if system.size > 30:
         return  # the search of a seascape takes too long for this suite
-    points = np.array([s.point for s in find_steady_states(system, most_units=4).states[:4]])
+    search = find_steady_states(system, most_units=4)
+    assert search.states or search.ending == "not converged"
+    points = np.reshape([s.point for s in search.states[:4]], (-1, system.size))
     assert_allclose(system.simulate(points, system.cycle), points, rtol=1e-5)
