@@ -1,0 +1,120 @@
+"""`basins`: which starts end where, and what it takes to tip a fishery."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis.basins.survey import survey
+from fishdown.analysis.steady.system import System
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.errors import InputError, shown
+from fishdown.core.limits import require_memory
+from fishdown.views.basins_summary import basins_summary
+from fishdown.views.page import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishdown.views.style import Chart
+
+
+def basins(
+    scenario: Source,
+    *,
+    axes: Sequence[str] = (),
+    samples: int | None = None,
+    resolution: int | None = None,
+    horizon: float | None = None,
+    at: float | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+) -> "BasinsResult":
+    """Find the attractors, their basins, the shocks that tip them and the chance of tipping.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        axes: The starting quantities of the map; by default the two most telling.
+        samples: How many random starts to follow: 400, or 16 on a large system.
+        resolution: The cells along each side of the map: 60, or 6 on a large system.
+        horizon: The time within which tipping by chance counts; the scenario's length by default.
+        at: The time at which schedules and policy are held; the start by default.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed, of the starts and of the runs; the scenario's own by default.
+        replicates: How many random runs to make from each attractor; 200 by default.
+        out: A folder to save the result in.
+        overwrite: Replace an earlier result in that folder.
+    """
+    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    plan = Plan(prepared)
+    timeline = plan.timeline
+    for name, count, most in (("samples", samples, 1_000_000), ("resolution", resolution, 1000)):
+        if count is not None and not (isinstance(count, Integral) and 2 <= count <= most):
+            raise InputError(f"{name} is {shown(count)}; give a whole number from 2 to {most:,}")
+    if horizon is None:
+        horizon = max(timeline.end - timeline.start, timeline.dt)
+    elif not (isinstance(horizon, Real) and 0 < horizon <= 1e8 * timeline.dt):
+        raise InputError(f"horizon is {shown(horizon)}; give a time above 0, of 1e8 steps at most")
+    if at is not None and not (isinstance(at, Real) and math.isfinite(at)):
+        raise InputError(f"at is {shown(at)}; give a finite time")
+    system = System(plan, at)
+    points = max(samples or 0, (resolution or 0) ** 2)
+    require_memory(8.0 * points * 70 * system.size, "use fewer samples or a lower resolution")
+    axes = [axes] if isinstance(axes, str) else list(axes)
+    found = survey(system, axes, samples, resolution, horizon, replicates or 200)
+    found = storage.plain({"at": timeline.start if at is None else at, **found})
+    return BasinsResult(prepared, found)._kept(out, overwrite)
+
+
+class BasinsResult(Result):
+    """Basins of attraction. Attractors are numbered from 0, and lettered from A in the report.
+
+    Attributes:
+        attractors: Each one's `kind`, `state`, range, and `share` of the starts with `interval`.
+        smallest_shocks: From each, the smallest tipping shock found in any direction.
+        tipping: From each, the `chance` of tipping, its `interval` and its `curve` over time.
+        map: The `axes`, their `levels`, and where each cell `leads_to`, as [y][x].
+    """
+
+    command: ClassVar[str] = "basins"
+
+    def __init__(self, scenario: Scenario, found: dict[str, Any]) -> None:
+        super().__init__(scenario)
+        self._found = found
+        self.attractors, self.smallest_shocks = found["attractors"], found["smallest_shocks"]
+        self.tipping, self.map = found["tipping"], found["map"]
+
+    @property
+    def shocks(self) -> "pd.DataFrame":
+        """The smallest tipping rise and fall of each quantity alone; NaN where none tips."""
+        import pandas as pd
+
+        table = pd.DataFrame(self._found["shocks"])
+        return table.astype({c: float for c in ("change", "relative", "leads_to") if c in table})
+
+    def _findings(self) -> dict[str, Any]:
+        return self._found
+
+    def _summary(self) -> Summary:
+        return basins_summary(self._plan, self._found)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.basins_charts import basins_charts
+
+        return basins_charts(self._plan, self._found)
+
+    def _write(self, folder: Path) -> None:
+        if self._found["shocks"]:
+            storage.write_table(self.shocks, folder, "shocks")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        head = ("format", "versions", "command", "title", "seed")
+        return cls(scenario, {key: value for key, value in record.items() if key not in head})
