@@ -49,7 +49,7 @@ def test_a_share_at_exactly_zero_is_trapped_and_a_trace_is_not():
 
 
 def test_a_stock_under_constant_catch_tips_at_the_lower_root():
-    quota = {"policy.quota": {"kind": "quota", "tac": 80.0}}
+    quota = {"policy.quota": {"kind": "tac", "quota": 80.0}}
     result = fishdown.basins(stock(50, CONTINUOUS | quota, effort=2000.0), samples=200)
     lower, upper = np.sort(np.roots([-0.5 / 1000, 0.5, -80]))
     fall = result.shocks.query("direction == 'down' and value > 1")

@@ -69,7 +69,9 @@ def tipping_chance(fates: Fates, home: int, horizon: float, runs: int) -> dict[s
     }
 
 
-def _paths(fates: Fates, home: int, stops: list[int], runs: int) -> Iterator[tuple[int, Any, Array]]:
+def _paths(
+    fates: Fates, home: int, stops: list[int], runs: int
+) -> Iterator[tuple[int, Any, Array]]:
     """Yield a check's number, some replicates, and their states. The rules are held still."""
     system = fates.system
     plan, timeline = system.plan, system.plan.timeline

@@ -21,7 +21,7 @@ LARGE = 150
 
 _NEAR = 1e-3
 _ROUNDS = 10
-_FIRST_WATCHED = 4
+_WATCHED = 3
 _LOOKS = 64
 
 
@@ -55,11 +55,12 @@ class Fates:
         fates = np.full(len(starts), UNRESOLVED)
         pending = np.flatnonzero(np.isfinite(starts).all(axis=1))
         points, before = starts[pending], None
-        for turn in range(_ROUNDS - 2 * self.large):
+        rounds = _ROUNDS - 2 * self.large
+        for turn in range(rounds):
             if not len(pending):
                 break
             with np.errstate(all="ignore"):
-                ends, bounds = self._run(points, self._first * 2**turn, turn >= _FIRST_WATCHED)
+                ends, bounds = self._run(points, self._first * 2**turn, turn >= rounds - _WATCHED)
                 found = self._at_rest(ends, self._gap(ends, points))
                 if bounds is not None and before is not None:
                     for i in np.flatnonzero(found == UNRESOLVED):

@@ -10,6 +10,7 @@ from fishdown.analysis.basins.chance import is_random, tipping_chance, wilson
 from fishdown.analysis.basins.fates import TRAPPED, UNRESOLVED, Fates
 from fishdown.analysis.basins.quantities import Quantities
 from fishdown.analysis.basins.shocks import single_shocks, smallest_shock
+from fishdown.analysis.steady.search import find_steady_states
 from fishdown.analysis.steady.system import System
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, suggest
@@ -19,6 +20,8 @@ IMPOSSIBLE = -3
 
 MOST_SHOCKED = 6
 """How many attractors are shocked, taking the largest basins first."""
+
+_SEARCHED = 20
 
 
 def survey(
@@ -37,6 +40,9 @@ def survey(
     starts = quantities.sample(samples or (16 if fates.large else 400), random)
     own_fate = int(fates(system.start[None])[0])
     ends = fates(starts)
+    if system.size <= _SEARCHED:  # a basin can be too small for any start to fall in
+        stable = [s.point for s in find_steady_states(system).states if s.stability.stable]
+        fates(np.reshape(stable, (-1, system.size)))
     chosen = chosen or _telling_axes(fates)
     basin_map = _map(fates, chosen, resolution or (6 if fates.large else 60))
 
