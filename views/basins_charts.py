@@ -41,7 +41,7 @@ def _map(plan: Plan, found: Found) -> Figure:
         if (cells == fate).any():
             image[cells == fate] = tint
             label = f"ends in {letter(fate)}" if fate >= 0 else letter(fate)
-            keys.append(Patch(color=tuple(tint), label=label))
+            keys.append(Patch(color=(tint[0], tint[1], tint[2]), label=label))
     tops = [found["sampled_up_to"][name] for name in names] + [1.0]
     extent = (0, tops[0], 0, tops[1])
     axes.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="nearest")

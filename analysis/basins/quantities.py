@@ -17,6 +17,7 @@ class Quantity:
     members: Index
     weights: Array
     pool: str = ""
+    whole: float = 1.0
 
     @property
     def is_share(self) -> bool:
@@ -73,10 +74,10 @@ class Quantities:
     def possible(self, points: Array) -> Any:
         """Return whether each point's covers fit on the seabed of every patch."""
         fits = np.ones(len(points), dtype=bool)
-        for pool in {q.pool for q in self.all if q.pool and not q.is_share}:
+        for pool, whole in {(q.pool, q.whole) for q in self.all if q.pool and not q.is_share}:
             members = np.concatenate([q.members for q in self.all if q.pool == pool])
             covers = points[:, members].reshape(len(points), -1, self.system.patches)
-            fits &= covers.sum(axis=1).max(axis=1) <= 1 + 1e-9
+            fits &= covers.sum(axis=1).max(axis=1) <= whole * (1 + 1e-9)
         return fits
 
     def distance(self, origin: Array, points: Array) -> Array:
@@ -96,10 +97,10 @@ class Quantities:
         for q, own in zip(self.all, values.T, strict=True):
             shape = (origin if origin[q.members] @ q.weights > 0 else self.base)[q.members]
             points[:, q.members] = np.outer(own, shape / (shape @ q.weights))
-        for pool in {q.pool for q in self.all if q.pool and not q.is_share}:
+        for pool, whole in {(q.pool, q.whole) for q in self.all if q.pool and not q.is_share}:
             members = np.concatenate([q.members for q in self.all if q.pool == pool])
             covers = points[:, members].reshape(len(points), -1, self.system.patches)
-            covers /= np.maximum(covers.sum(axis=1, keepdims=True), 1.0)  # no patch overflows
+            covers /= np.maximum(covers.sum(axis=1, keepdims=True) / whole, 1.0)
             points[:, members] = covers.reshape(len(points), -1)
         return self.system.tidy(points)
 
@@ -110,9 +111,12 @@ def _find(system: System) -> list[Quantity]:
     for name, rows in plan.dynamics.rows("fish", "resource").items():
         weights = np.outer([plan.dynamics.components[row].weight for row in rows], area)
         found.append(Quantity(f"biomass.{name}", system.variables("x", rows), weights.ravel()))
-    for name, rows in plan.dynamics.rows("cover").items():
-        mean = np.tile(area / area.sum(), len(rows))
-        found.append(Quantity(f"cover.{name}", system.variables("x", rows), mean, "the seabed"))
+    covers = {n: system.variables("x", rows) for n, rows in plan.dynamics.rows("cover").items()}
+    percent = any((system.start[members] > 1).any() for members in covers.values())
+    whole = 100.0 if percent else 1.0
+    for name, members in covers.items():
+        mean = np.resize(area / area.sum() / whole, len(members))
+        found.append(Quantity(f"cover.{name}", members, mean, "the seabed", whole))
     for state, span in plan.state_rows.items():
         for i, label in enumerate(plan.state_names[span]):
             name = f"cover.{label.split()[-1]}"
