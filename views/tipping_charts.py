@@ -97,9 +97,14 @@ def _diagram(plan: Plan, record: dict[str, Any], table: "pd.DataFrame", names: l
                 continue
             axes.plot(*where, _MARKERS[kind], color=LIMIT, ms=5.5, zorder=4, label=KINDS[kind])
             if len(events) <= _LABELS:
-                offset = (4, -11 if i % 2 else 6)
+                offset = (4, -11) if i % 2 else (-24, 6)
                 axes.annotate(
-                    number(where[0]), where, offset, textcoords="offset points", size=8, color=INK
+                    number(where[0], 4),
+                    where,
+                    offset,
+                    textcoords="offset points",
+                    size=8,
+                    color=INK,
                 )
     return _legend(figure, every[0])
 

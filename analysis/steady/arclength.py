@@ -64,8 +64,11 @@ class Family:
         """Return the points with a little of everything that is rare or absent."""
         return self.system.tidy(np.maximum(points, share * self.sizes))
 
-    def correct(self, guess: Array, direction: Array) -> Node | None:
-        """Return the steady state on the plane through `guess` that is normal to `direction`."""
+    def correct(self, guess: Array, direction: Array, stale: float = 1e-4) -> Node | None:
+        """Return the steady state on the plane through `guess` that is normal to `direction`.
+
+        Its tangent comes from a Jacobian taken no further away than `stale`, relatively.
+        """
         place, normal = guess.copy(), direction * self.metric(guess)
         jacobian, last = None, np.inf
         for _ in range(14):
@@ -86,7 +89,7 @@ class Family:
             if not size < 0.5 or ((x + step[:-1] <= 0) & (x > 0)).any():
                 return None
             moved = np.abs(x - base)[x > 0] / x[x > 0]
-            fresh = moved.max(initial=0.0) < 1e-4
+            fresh = moved.max(initial=0.0) < stale
             place = place + step
             if size < 1e-9 and fresh:
                 along *= np.sign(normal @ along) / np.sqrt(along**2 @ self.metric(place))
@@ -111,6 +114,6 @@ class Family:
         guess = nodes[i].place + part * chord
         # Exactly at a singular point, a neighbour stands in.
         for shift in (0.0, 1e-7, -1e-6, 1e-5):
-            if node := self.correct(guess + shift * chord, chord):
+            if node := self.correct(guess + shift * chord, chord, 1e-6):
                 return node
         return Node(guess, nodes[i + round(part)].tangent)

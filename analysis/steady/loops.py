@@ -46,7 +46,7 @@ def sweep_loop(diagram: Diagram) -> Loop:
     pieces = [piece for branch in diagram.branches for piece in branch.pieces if piece.stable]
     horizon = timeline.end - timeline.start
     usual = float(np.median([piece.sample.return_time for piece in pieces])) if pieces else horizon
-    hold = float(np.clip(30 * usual, 50 * system.cycle, max(horizon, 2000 * system.cycle)))
+    hold = float(np.clip(30 * usual, 50 * system.cycle, max(horizon / 2, 500 * system.cycle)))
     middles = [
         (sum(span) / 2 - family.low) / (family.high - family.low) for span in diagram.ranges(2)
     ]
