@@ -66,7 +66,8 @@ def test_random_parameters_meet_the_closed_forms(seed):
 
 
 @pytest.mark.parametrize(
-    ("exploration", "window"), [(1e-4, [0.9588, 1.4657]), (1e-3, [1.0025, 1.3943]), (1e-2, None)]
+    ("exploration", "window"),
+    [(1e-4, [0.9588, 1.4657]), (1e-3, [1.0025, 1.3943]), (1e-2, [1.1158, 1.2084]), (2e-2, None)],
 )
 def test_exploration_narrows_the_window(exploration, window):
     more = {SPEED: 1.0, "fleets.coastal.exploration": exploration}
@@ -165,3 +166,16 @@ def test_a_second_key_maps_the_regimes():
 def test_bad_ranges_are_refused(vary):
     with pytest.raises(InputError):
         tipping("schaefer", vary)
+
+
+@pytest.mark.parametrize("name", ["schaefer", "open-access", "control-rule", "guiana", "biscay"])
+def test_built_in_scenarios_are_followed_over_the_whole_range(name):
+    result = tipping(name, simulate=False)
+    assert result.status == "complete"
+    assert result.to_dict()["no_stable_state"] == []
+
+
+def test_a_line_of_steady_states_is_not_reported_as_no_tipping_point():
+    result = tipping("moorea", simulate=False)
+    assert result.status == "not_converged"
+    assert "neutral" in str(result)
