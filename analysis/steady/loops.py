@@ -79,6 +79,15 @@ def sweep_loop(diagram: Diagram) -> Loop:
         .any(1)
         .all()
     ]
+    if not (lost or differ.any()):
+        # Slow legs agree. Any loop that shows at the scenario's own pace is then only lag.
+        quick, point, seen = max(horizon / len(path), system.cycle), legs[0, :1], []
+        for u in (*us, *us[::-1]):
+            point = system.simulate(family.lifted(point), quick, family.values(u))
+            seen.append(point[0])
+        hurried = np.array([seen[: len(us)], seen[len(us) :][::-1]])
+        if (np.abs(hurried[0] - hurried[1]) > _APART * family.sizes).any():
+            return Loop("lag", us, hurried, apart, [], quick)
     verdict = "extinction" if lost else "lag" if differ.any() else "none"
     return Loop("hysteresis" if apart.any() else verdict, us, legs, apart, lost, hold)
 

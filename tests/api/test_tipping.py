@@ -179,3 +179,11 @@ def test_a_line_of_steady_states_is_not_reported_as_no_tipping_point():
     result = tipping("moorea", simulate=False)
     assert result.status == "not_converged"
     assert "neutral" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"), [("fishing-down", "lag"), ("fishing-down-rigid", "extinction")]
+)
+def test_lag_and_extinction_are_not_taken_for_hysteresis(name, verdict):
+    result = tipping(name)
+    assert (result.loop["verdict"], result.bistable) == (verdict, [])
