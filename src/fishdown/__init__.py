@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from fishdown.api.scenarios import check as check
     from fishdown.api.scenarios import list_scenarios as list_scenarios
     from fishdown.api.scenarios import new as new
+    from fishdown.api.serve import serve as serve
     from fishdown.api.sweep import SweepResult as SweepResult
     from fishdown.api.sweep import sweep as sweep
     from fishdown.api.tipping import TippingResult as TippingResult
@@ -79,6 +80,7 @@ _HOMES = {
     "new": "api.scenarios",
     "parameter": "core.schema",
     "run": "api.run",
+    "serve": "api.serve",
     "sweep": "api.sweep",
     "tipping": "api.tipping",
     "yields": "api.yields",

@@ -1,0 +1,16 @@
+"""The view as a Jupyter widget."""
+
+import ipyvuetify
+import ipywidgets
+import reacton
+
+from fishdown.abm.scenario import Scenario
+from fishdown.views.browser.page import Page
+
+
+def widget(scenario: Scenario) -> ipywidgets.Widget:
+    """Return the view, already rendered.
+
+    Solara would wrap an unrendered one in its own frame, which sends telemetry.
+    """
+    return reacton.render(Page(scenario), ipyvuetify.Html(tag="div"))[0]

@@ -1,0 +1,23 @@
+"""The module that Solara renders for each visitor."""
+
+import solara
+
+from fishdown.abm.scenario import Scenario
+from fishdown.views.browser import page
+
+scenario: Scenario  # set once, before the server starts
+
+
+@solara.component
+def Layout(children: list[solara.Element]) -> solara.Element:
+    """Give the view the whole window, in place of Solara's frame."""
+    return solara.Div(children=children)
+
+
+@solara.component
+def Page() -> solara.Element:
+    """Show the scenario being served."""
+    return page.Page(scenario)
+
+
+routes = [solara.Route("/", component=Page, layout=Layout, label="fishdown")]
