@@ -164,8 +164,8 @@ def load(folder: Folder) -> Any:
         record = json.loads(read_file(folder / MARK))
         if record["format"] > FORMAT:
             raise InputError(f"{folder} was written by a newer fishdown; upgrade to open it")
-        if record["command"].isidentifier():
-            import_module(f"fishdown.api.{record['command']}")
+        if (module := record["command"].replace("-", "_")).isidentifier():
+            import_module(f"fishdown.api.{module}")
         result = _KINDS[record["command"]]._read(
             folder, Scenario.read(folder / "scenario.toml"), record
         )

@@ -1,0 +1,173 @@
+"""`early-warnings`: look for signs that a shift is coming, and say how far to trust them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+
+import numpy as np
+
+from fishdown.abm.engine import check_seed
+from fishdown.abm.plan import Plan
+from fishdown.abm.provenance import Provenance
+from fishdown.abm.scenario import FORMAT, Scenario
+from fishdown.analysis.early_warnings import Evidence, Settings, in_data, in_runs
+from fishdown.analysis.observed import read_series
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.api.run import RunResult
+from fishdown.core.errors import InputError
+from fishdown.views.page import Summary
+from fishdown.views.terminal import progress_bar
+from fishdown.views.warning_summary import warning_summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishdown.views.style import Chart
+
+_FACTS = ("data", "until", "shift", "replicates", "controls", "window", "bandwidth")
+
+
+def early_warnings(
+    scenario: Any = None,
+    *,
+    data: Any = None,
+    indicators: Sequence[str] = (),
+    until: float | None = None,
+    window: float = 0.5,
+    bandwidth: float = 0.1,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "EarlyWarningsResult":
+    """Test for rising variance, autocorrelation and spatial correlation before a shift.
+
+    Args:
+        scenario: A scenario as for `run`, a `RunResult`, or a pandas series or frame;
+            `early-warning` by default.
+        data: Your own series in place of a scenario: a path, or a pandas series or frame.
+        indicators: The indicators or columns to test; by default biomass, or every column.
+        until: The last time to use; by default the shift is looked for.
+        window: The rolling window, as a share of the series that is used.
+        bandwidth: The sd of the detrending kernel, as a share of the same.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed, of the runs or of the surrogates.
+        replicates: How many runs to make; the scenario's own number by default.
+        out: A folder to save the result in. Without it nothing is written.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        progress: Show a progress bar.
+    """
+    import pandas as pd
+
+    settings = Settings(until, window, bandwidth)
+    names = [indicators] if isinstance(indicators, str) else list(indicators)
+    if data is None and isinstance(scenario, pd.Series | pd.DataFrame):
+        scenario, data = None, scenario
+    if data is None:
+        source = scenario.scenario if isinstance(scenario, RunResult) else scenario
+        source = "early-warning" if source is None else source
+        prepared, name = prepare(source, set, seed, replicates, out, overwrite), None
+        with progress_bar("Running", progress) as advance:
+            evidence = in_runs(Plan(prepared), names, settings, threads, scheduler, advance)
+    else:
+        if scenario is not None or set or replicates is not None:
+            raise InputError("--data takes no scenario, --set or --replicates; give one or other")
+        name, times, series = read_series(data, names, until)
+        seed = check_seed(0 if seed is None else seed)
+        heading = Scenario({"format": FORMAT, "title": f"Early warnings in {name}"}, source=name)
+        prepared = prepare(heading, None, seed, None, out, overwrite)
+        evidence = in_data(times, series, settings, seed)
+    found = (evidence.until, evidence.shift, len(evidence.replicates), evidence.controls)
+    facts = dict(zip(_FACTS, (name, *found, window, bandwidth), strict=True))
+    result = EarlyWarningsResult(prepared, pd.DataFrame(evidence.trends), *_tables(evidence), facts)
+    return result._kept(out, overwrite)
+
+
+def _tables(evidence: Evidence) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    import pandas as pd
+
+    series, bands = [], []
+    for (name, statistic), (times, runs, control) in evidence.paths.items():
+        key = {"indicator": name, "statistic": statistic}
+        where = {
+            "replicate": np.repeat(evidence.replicates, len(times)),
+            "time": np.tile(times, len(runs)),
+        }
+        series.append(pd.DataFrame({**key, **where, "value": runs.ravel()}))
+        low, median, high = np.quantile(control, [0.025, 0.5, 0.975], axis=0)
+        band = {"time": times[: len(low)], "low": low, "median": median, "high": high}
+        bands.append(pd.DataFrame(key | band))
+    return pd.concat(series, ignore_index=True), pd.concat(bands, ignore_index=True)
+
+
+class EarlyWarningsResult(Result):
+    """A search for early warnings.
+
+    Attributes:
+        trends: One row for each indicator and statistic: `tau`, `p_value`, `threshold`,
+            `hit_rate` and `false_alarm_rate`.
+        series: Each indicator (as the statistic `value`) and its statistics, by replicate and time.
+        control: The median and 95% band of the same in the control.
+        until: The last time that was used.
+        shift: How that was chosen: `given`, `found`, or `none` if no shift was found.
+    """
+
+    command: ClassVar[str] = "early-warnings"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        trends: "pd.DataFrame",
+        series: "pd.DataFrame",
+        control: "pd.DataFrame",
+        facts: dict[str, Any],
+    ) -> None:
+        super().__init__(scenario)
+        self.trends, self.series, self.control, self._facts = trends, series, control, facts
+        self.until, self.shift = facts["until"], facts["shift"]
+
+    @cached_property
+    def _plan(self) -> Plan:
+        """The plan; or for data, which has no fishery, the little that a report asks of one."""
+        if self._facts["data"] is None:
+            return Plan(self.scenario)
+        blank = SimpleNamespace(
+            notes=[],
+            scenario=self.scenario,
+            provenance=Provenance({}),
+            document=SimpleNamespace(description=""),
+        )
+        return cast("Plan", blank)
+
+    def _findings(self) -> dict[str, Any]:
+        return {**self._facts, "trends": self.trends.to_dict("records")}
+
+    def _summary(self) -> Summary:
+        plan = self._plan if self._facts["data"] is None else None
+        return warning_summary(plan, self._findings())
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.warning_charts import warning_charts
+
+        label = "" if self._facts["data"] else self._plan.units.time
+        return warning_charts(self.trends, self.series, self.control, self.until, label or "time")
+
+    def _write(self, folder: Path) -> None:
+        for name in ("trends", "series", "control"):
+            storage.write_table(getattr(self, name), folder, name)
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        trends, series, control = (
+            storage.read_table(folder, name) for name in ("trends", "series", "control")
+        )
+        return cls(scenario, trends, series, control, {key: record[key] for key in _FACTS})
