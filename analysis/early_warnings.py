@@ -75,7 +75,7 @@ class Evidence:
             self.add(name, rolling.__name__, times[width - 1 : count], own, other)
 
     def add(self, name: str, statistic: str, times: Array, runs: Array, control: Array) -> None:
-        """Judge a statistic. Half of the control sets the threshold, and the other half tests it."""
+        """Judge a statistic. Half of the control sets the threshold, and the rest tests it."""
         self.paths[name, statistic] = times, runs, control
         taus, null = (tau[np.isfinite(tau)] for tau in map(signs.kendall_tau, (runs, control)))
         row = dict.fromkeys(("tau", "p_value", "threshold", "hit_rate", "false_alarm_rate"), np.nan)

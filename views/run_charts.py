@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 from fishdown.abm.fleets import Fleet
 from fishdown.core.arrays import Array
 from fishdown.views import management
+from fishdown.views.fishing_down import fishing_down_charts
 from fishdown.views.maps import MapRow, history_figure, map_figure
 from fishdown.views.record import Record
+from fishdown.views.status import status_charts
 from fishdown.views.style import (
     LIMIT,
     PALETTE,
@@ -69,6 +71,7 @@ def run_charts(record: Record) -> dict[str, Chart]:
         charts["composition"] = _chart(
             record, "What is caught, and how", "Means over replicates.", mix
         )
+    charts |= fishing_down_charts(record) | status_charts(record)
     if plan.constraints:
         names = list(dict.fromkeys(limit.name for limit in plan.constraints))[:_MOST_PANELS]
         limits: list[Panel] = [partial(_limit, record, name) for name in names]

@@ -7,6 +7,7 @@ import numpy as np
 
 from fishdown.abm.constraints import viability_parts
 from fishdown.abm.metrics import mean
+from fishdown.views.fishing_down import diagnose
 from fishdown.views.management import binding_listing, port_listing
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.record import Record
@@ -29,10 +30,11 @@ def run_summary(
     worth = f"Net present value {number(metrics['npv'])} {plan.units.money}".strip()
     worth += f" (95% interval {within})." if within and len(set(intervals["npv"])) > 1 else "."
     lost = f" Species lost: {number(metrics['extinctions'])}{' on average' if runs > 1 else ''}."
+    web = diagnose(record)
     return Summary(
         document.title or plan.scenario.name,
         f"{outline(plan)}; {counted(runs, 'replicate')}, seed {document.seed}",
-        [_verdict(record, metrics), worth + lost],
+        [_verdict(record, metrics), worth + lost, *([web.sentence()] if web else [])],
         listings,
         ["Limits that always hold are left out of the table."]
         * (len(plan.constraints) > _MOST_ROWS)

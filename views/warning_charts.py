@@ -30,7 +30,9 @@ def warning_charts(
 
     def draw(name: str) -> Figure:
         taus = trends[trends["indicator"] == name].set_index("statistic")["tau"].dropna()
-        titles = {"value": name} | {s: f"{_TITLES[s]}: tau {number(taus[s], 2)}" for s in taus.index}
+        titles = {"value": name} | {
+            s: f"{_TITLES[s]}: tau {number(taus[s], 2)}" for s in taus.index
+        }
         figure, axes = panels(len(titles), 2 if len(titles) == 4 else 3)
         for own, (statistic, title) in zip(axes, titles.items(), strict=True):
             runs, band = (

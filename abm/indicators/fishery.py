@@ -133,6 +133,11 @@ def _add_catch(plan: "Plan") -> None:
         own = np.flatnonzero(np.isin(caught, known))
         levels = catalogue.total("flows", {"landed": pairs, "level": caught}, "catch", "levels")
         catalogue.add("trophic_level", "", levels.terms(own), landed.terms(own))
+        for species, taken in of_species.items():
+            if len(part := np.intersect1d(taken, own)):
+                catalogue.add(
+                    f"trophic_level.{species}", "", levels.terms(part), landed.terms(part)
+                )
     sizes = {
         j: components[c].size for j, c in enumerate(caught) if not math.isnan(components[c].size)
     }
