@@ -5,7 +5,7 @@ import solara
 from fishdown.abm.scenario import Scenario
 from fishdown.views.browser import page
 
-scenario: Scenario  # set once, before the server starts
+scenario: Scenario | None = None  # set once, before the server starts
 
 
 @solara.component
@@ -17,6 +17,7 @@ def Layout(children: list[solara.Element]) -> solara.Element:
 @solara.component
 def Page() -> solara.Element:
     """Show the scenario being served."""
+    assert scenario is not None
     return page.Page(scenario)
 
 
