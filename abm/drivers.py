@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishdown.abm.parameters import Parameters, bounds
+from fishdown.abm.policy import extent
 from fishdown.abm.timeline import SLACK
 from fishdown.core.arrays import Array, Index, index, to_lanes
-from fishdown.core.errors import InputError, suggest
+from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.jit import jit, kernel
-from fishdown.core.values import Schedule
+from fishdown.core.values import Cell, Schedule
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
+    from fishdown.abm.plan import Plan
 
 
 @jit
@@ -148,8 +150,8 @@ def set_clock(time: Array, now: Array, lead: float) -> None:
 class Changes:
     """The `[changes]` table: `"KEY@TIME" = VALUE` overrides a parameter from that time on."""
 
-    def __init__(self, table: dict[str, Any], parameters: Parameters) -> None:
-        found = []
+    def __init__(self, table: dict[str, Any], plan: "Plan") -> None:
+        parameters, found = plan.parameters, []
         for entry, value in table.items():
             key, _, date = entry.partition("@")
             try:
@@ -158,10 +160,16 @@ class Changes:
                 time = math.nan
             if not math.isfinite(time):
                 raise InputError(f"changes has {entry}; write a key and a time, as in KEY@100")
-            targets = find_rows(parameters, key, f"the change {entry}")
+            mask = key.removesuffix(".patches") + ".closed"
+            redrawn = key.endswith(".patches") and mask in parameters.roles
+            targets = find_rows(parameters, mask if redrawn else key, f"the change {entry}")
             rule = parameters.cells[targets[0]].rule.for_one_number()
             source = len(parameters.cells)
-            parameters.add(entry, parameters.reader.cells(value, ("changes", entry), rule))
+            if redrawn:
+                closed = extent.select(plan, value, f"changes.{entry}")
+                parameters.add(entry, [Cell(("changes", entry), (), rule, closed)])
+            else:
+                parameters.add(entry, parameters.reader.cells(value, ("changes", entry), rule))
             found += [(time, target, source) for target in targets]
         self._changes = sorted(found, key=lambda change: change[0])
 
@@ -170,7 +178,42 @@ class Changes:
         if self._changes:
             dates = np.array([change[0] for change in self._changes])
             changes = index([change[1:] for change in self._changes])
-            block.add("drive", apply_changes, changes=changes, dates=dates)
+            block.arrays["changes"] = changes
+            block.add("drive", apply_changes, dates=dates)
+
+    def dates(self, rows: Collection[int]) -> list[float]:
+        """Return the times at which any of these rows changes."""
+        return [date for date, target, _ in self._changes if target in rows]
+
+    def overrule(self, block: "Block", rows: Collection[int], time: float) -> None:
+        """Cancel in one block the changes to these rows up to this time. Later ones still come."""
+        for i, (date, target, _) in enumerate(self._changes):
+            if date <= time and target in rows:
+                block.arrays["changes"][i, 1] = target
+
+
+def read_sliders(table: dict[str, Any], plan: "Plan") -> dict[str, tuple[float, float]]:
+    """Return the range of each key of `[sliders]`, and let its rows change during a run."""
+    parameters, ranges = plan.parameters, {}
+    for key, ends in table.items():
+        if _switched_off(plan.scenario.document, key):
+            continue
+        if "@" in key or not isinstance(ends, list) or len(ends) != 2:
+            raise InputError(f'sliders has {key} = {shown(ends)}; write it as "KEY" = [low, high]')
+        for row in find_rows(parameters, key, "sliders"):
+            low, high = (parameters.cells[row].rule.check(end, f"sliders.{key}") for end in ends)
+        if low >= high:
+            raise InputError(f"sliders.{key} is {shown(ends)}; low must be less than high")
+        ranges[key] = low, high
+    return ranges
+
+
+def _switched_off(table: Any, key: str) -> bool:
+    for name in key.split("."):
+        table = table.get(name) if isinstance(table, dict) else None
+        if isinstance(table, dict) and table.get("enabled") is False:
+            return True
+    return False
 
 
 def wire_schedules(block: "Block") -> None:

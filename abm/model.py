@@ -59,6 +59,10 @@ class FisheryModel(mesa.Model):
     ) -> None:
         plan = Plan(Scenario.read(scenario).with_values({**(set or {}), **values}))
         seed = check_seed(next(s for s in (seed, rng, plan.document.seed) if s is not None))
+        self._begin(plan, seed, replicate)
+        self._mirror()
+
+    def _begin(self, plan: Plan, seed: int, replicate: int) -> None:
         single = [fleet for fleet in plan.fleets.all if fleet.behaviour.single_vessels]
         objects = plan.sea.patches + sum(fleet.vessels or 0 for fleet in single)
         require_memory(
@@ -70,20 +74,35 @@ class FisheryModel(mesa.Model):
         request = Request(
             self._names, headline_metrics(plan), limits=True, fields=True, latest=True
         )
-        self._block = block = Block(plan, 1, request)
+        self._block = block = self._new_block(request)
         block.start(seed, [replicate])
         fill_references(block)
         self._row = 0
         self.fields: dict[str, Array] = {
             n: frames[0] for n, frames in block.recorder.frames.items()
         }
-        self._build_space()
-        self._build_agents()
+        self.fleets = {fleet.name: FleetAgent(self, fleet) for fleet in plan.fleets.all}
+        self._mirrored = False
         self.datacollector = mesa.DataCollector(
             model_reporters={"time": "now", **{n: partial(_report, n) for n in self._names}},
             agenttype_reporters={FleetAgent: {n: n for n in ("name", "effort", "catch", "profit")}},
         )
         self._complete_row()
+
+    def _new_block(self, request: Request) -> Block:
+        return Block(self.plan, 1, request)
+
+    @property
+    def grid(self) -> Any:
+        """A Mesa grid, or a Mesa network for a graph."""
+        self._mirror()
+        return self._grid
+
+    @property
+    def cells(self) -> list[Any]:
+        """The cell of each patch."""
+        self._mirror()
+        return self._cells
 
     def step(self) -> None:
         """Advance to the next recorded time. A step from the end only sets `running` to false."""
@@ -102,7 +121,20 @@ class FisheryModel(mesa.Model):
             raise InputError(f"{key} is not a parameter that can change during a run. {hint}")
         values = np.array([value], dtype=float)
         check_values(self.plan, key, values)
+        self.plan.changes.overrule(self._block, rows, self.next_time)
         self._block.set(rows, values)
+
+    @property
+    def next_time(self) -> float:
+        """The time at which the next step starts, and so the date of a change that is made now."""
+        timeline = self.plan.timeline
+        return round(timeline.start + self._block.step * timeline.dt, 10)
+
+    def vessel_patches(self, fleet: str) -> Index:
+        """Return the patch of each vessel of a fleet of single vessels."""
+        number = int(self._block.memory(f"fleets.{fleet}.number")[0])
+        options: Index = self._block.memory(f"fleets.{fleet}.option")[0]
+        return options[:number] % self.plan.sea.patches
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -118,37 +150,42 @@ class FisheryModel(mesa.Model):
             for i, label in enumerate(field.labels)
         }
         if sea.grid is None:
-            self.grid: Any = Network(sea.graph(), random=self.random)
-            self.cells = [self.grid[patch] for patch in range(sea.patches)]
+            self._grid: Any = Network(sea.graph(), random=self.random)
+            self._cells = [self._grid[patch] for patch in range(sea.patches)]
             return
-        self.grid = OrthogonalVonNeumannGrid(sea.grid.shape[::-1], torus=False, random=self.random)
+        self._grid = OrthogonalVonNeumannGrid(sea.grid.shape[::-1], torus=False, random=self.random)
         rows, columns = np.nonzero(sea.grid >= 0)
         self._places = columns, rows  # Mesa's cells are (x, y)
-        self.cells = [
-            self.grid[place] for place in zip(columns.tolist(), rows.tolist(), strict=True)
+        self._cells = [
+            self._grid[place] for place in zip(columns.tolist(), rows.tolist(), strict=True)
         ]
         for name in self._layers:
-            self.grid.create_property_layer(name, default_value=np.nan, dtype=float)
+            self._grid.create_property_layer(name, default_value=np.nan, dtype=float)
 
-    def _build_agents(self) -> None:
-        self.fleets = {fleet.name: FleetAgent(self, fleet) for fleet in self.plan.fleets.all}
+    def _mirror(self) -> None:
+        """Make Mesa's cells and vessels, once. From then on each step updates them."""
+        if self._mirrored:
+            return
+        self._mirrored = True
+        self._build_space()
         self._crews: dict[str, tuple[list[VesselAgent], Index]] = {
             name: ([], np.full(berths, -1)) for name, berths in self.plan.fleets.berths.items()
         }
+        self._show()
 
     def _show_vessels(self, name: str) -> None:
         """Keep one agent for each vessel that exists, in the cell where it fishes."""
         vessels, shown = self._crews[name]
         options = self._block.memory(f"fleets.{name}.option")[0]
-        number = int(self._block.memory(f"fleets.{name}.number")[0])
+        patches = self.vessel_patches(name)
+        number = len(patches)
         while len(vessels) > number:
             vessels.pop().remove()
         shown[len(vessels) :] = -1
         for v in range(len(vessels), number):
             vessels.append(VesselAgent(self, self.fleets[name], options, v))
-        patches = options[:number] % self.plan.sea.patches
         for v in np.flatnonzero(patches != shown[:number]).tolist():
-            vessels[v].cell = self.cells[patches[v]]
+            vessels[v].cell = self._cells[patches[v]]
         shown[:number] = patches
 
     def _complete_row(self) -> None:
@@ -161,6 +198,11 @@ class FisheryModel(mesa.Model):
         self.indicators = dict(
             zip(self._names, block.recorder.series[0, :, 0].tolist(), strict=False)
         )
+        if self._mirrored:
+            self._show()
+        self.datacollector.collect(self)
+
+    def _show(self) -> None:
         for name, values in self._layers.items():
             if self.plan.sea.grid is None:
                 for cell, value in zip(self.cells, values.tolist(), strict=True):
@@ -169,7 +211,6 @@ class FisheryModel(mesa.Model):
                 getattr(self.grid, name).data[self._places] = values
         for name in self._crews:
             self._show_vessels(name)
-        self.datacollector.collect(self)
 
 
 def _report(name: str, model: FisheryModel) -> float:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fishdown.abm.constraints import read_constraints
-from fishdown.abm.drivers import Changes
+from fishdown.abm.drivers import Changes, read_sliders
 from fishdown.abm.features.base import FEATURES
 from fishdown.abm.fleets import Fleets
 from fishdown.abm.indicators.catalogue import Catalogue
@@ -54,6 +54,7 @@ class Document(Section):
     policy: Any = setting("management instruments, by name", {})
     noise: Any = setting("sources of random variation, by name", {})
     changes: Any = setting('parameters that change at a date, as "KEY@TIME" = VALUE', {})
+    sliders: Any = setting('the sliders of the browser view, as "KEY" = [low, high]', {})
     constraints: Any = setting("viability limits, by name", {})
     economics: Any = setting("discounting", {})
     indicators: Any = setting("how diversity is measured", {})
@@ -123,8 +124,9 @@ class Plan:
             }
             add_status(self, settings.status)
             self.constraints = read_constraints(document.constraints, self)
-            self.changes = Changes(require_table(document.changes, "changes"), self.parameters)
+            self.changes = Changes(require_table(document.changes, "changes"), self)
             self.noise = read_noise(document.noise, self.parameters, self.timeline)
+            self.sliders = read_sliders(require_table(document.sliders, "sliders"), self)
             check_migration(self)
             if self.timeline.instant and any(
                 n.startswith("season.") for n in self.catalogue.indicators

@@ -20,7 +20,8 @@ from fishdown.core.values import FORMS
 FORMAT = 1
 """The version of scenario files and result folders that this release writes."""
 
-_FLAT = ("provenance", "changes")  # their own keys are dotted
+_ON_VALUES = ("provenance", "changes")  # what they say goes when a value is replaced
+_FLAT = (*_ON_VALUES, "sliders")  # their own keys are dotted
 _NAMED = ("fleets", "metiers", "policy", "constraints")
 _RIVALS = {"speed": "adjustment_time", "adjustment_time": "speed"}
 
@@ -286,7 +287,7 @@ def _forget(document: dict[str, Any], path: tuple[str, ...], fresh: Any = None) 
     """
     key = ".".join(path)
     result = dict(document)
-    for section in _FLAT:
+    for section in _ON_VALUES:
         if path[0] not in _FLAT and isinstance(document.get(section), dict):
             result[section] = {
                 name: value

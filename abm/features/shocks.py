@@ -81,6 +81,15 @@ def strike(state: Array, rows: Index, hits: Array, loss: Array, reach: Array) ->
                     state[row, r * patches + z] *= 1.0 - reach[z] * loss[r * patches + z]
 
 
+def exposed_rows(plan: "Plan") -> dict[str, list[int]]:
+    """Return the rows of the state of each species, cover and habitat that a shock can strike."""
+    known = plan.dynamics.rows("fish", "resource")
+    for field in (field for field in plan.catalogue.fields if field.name == "cover"):
+        for label, row, _ in field.terms:
+            known.setdefault(field.labels[label], []).append(row)
+    return known
+
+
 class Shocks(Feature):
     """Every shock of a scenario."""
 
@@ -88,10 +97,7 @@ class Shocks(Feature):
 
     def __init__(self, table: Any, plan: "Plan") -> None:
         self._shocks: dict[str, tuple[Shock, Index, Array]] = {}
-        known = plan.dynamics.rows("fish", "resource")
-        for field in (field for field in plan.catalogue.fields if field.name == "cover"):
-            for label, row, _ in field.terms:
-                known.setdefault(field.labels[label], []).append(row)
+        known = exposed_rows(plan)
         for name, given in named(table, "shocks").items():
             key = f"shocks.{name}"
             shock = Shock.read(given, key)

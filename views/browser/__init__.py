@@ -1,0 +1,1 @@
+"""The browser view: a fishery that runs while its user changes it."""

@@ -1,0 +1,95 @@
+"""What the map can show, and the scale of each."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fishdown.abm.plan import Plan
+from fishdown.core.arrays import Array
+
+Fields = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class MapLayer:
+    """One map. Its scale runs from 0, or from `-high` if `signed`, to `high`."""
+
+    label: str
+    unit: str
+    signed: bool
+    high: float
+
+
+class Layers:
+    """The maps of a plan. A scale widens when a map outgrows it, and never narrows."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._readers: dict[str, Callable[[Fields], Array]] = {}
+        self._layers: dict[str, MapLayer] = {}
+        for field in plan.catalogue.fields:
+            for i, name in enumerate(field.labels if field.name in ("biomass", "cover") else ()):
+                label = f"{plan.labels.get(name, name)} {field.name}"
+                self._add(f"{field.name}.{name}", label, field.unit, partial(_row, field.name, i))
+        several = len(plan.fleets.all) > 1
+        if several:
+            self._add(
+                "effort", "Effort of all fleets", "effort/time", partial(_effort, slice(None))
+            )
+        for fleet in plan.fleets.all:
+            who = f"{plan.labels[fleet.name]} " if several else ""
+            effort, payoff = (partial(read, fleet.metiers) for read in (_effort, _best_payoff))
+            self._add(f"effort.{fleet.name}", f"{who}effort", "effort/time", effort)
+            self._add(f"payoff.{fleet.name}", f"{who}profitability", "money/effort", payoff, True)
+
+    def values(self, name: str, fields: Fields) -> Array:
+        """Return a map by patch."""
+        return self._readers[name](fields)
+
+    def scaled(self, *runs: Fields) -> dict[str, MapLayer]:
+        """Return the layers, with scales that hold all but the extreme patches of these runs."""
+        for name, layer in self._layers.items():
+            sizes = np.abs(np.concatenate([self.values(name, fields) for fields in runs]))
+            sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+            if np.count_nonzero(sizes > layer.high) > 0.02 * len(sizes):
+                high = _round_up(1.1 * np.quantile(sizes, 0.99))
+                self._layers[name] = MapLayer(layer.label, layer.unit, layer.signed, high)
+        return {
+            name: layer if layer.high else MapLayer(layer.label, layer.unit, layer.signed, 1.0)
+            for name, layer in self._layers.items()
+        }
+
+    def _add(
+        self,
+        name: str,
+        label: str,
+        unit: str,
+        read: Callable[[Fields], Array],
+        signed: bool = False,
+    ) -> None:
+        label = label.replace("_", " ")
+        self._readers[name] = read
+        self._layers[name] = MapLayer(
+            label[0].upper() + label[1:], self._plan.units.spell(unit), signed, 0.0
+        )
+
+
+def _row(field: str, row: int, fields: Fields) -> Array:
+    return np.array(fields[field][row])
+
+
+def _effort(metiers: slice, fields: Fields) -> Array:
+    return np.sum(fields["effort"][metiers], axis=0)
+
+
+def _best_payoff(metiers: slice, fields: Fields) -> Array:
+    return np.max(fields["payoff"][metiers], axis=0)
+
+
+def _round_up(value: float) -> float:
+    decade = 10.0 ** np.floor(np.log10(max(value, 1e-300)))
+    return float(
+        next(f"{m * decade:.2g}" for m in (1, 1.5, 2, 3, 5, 7, 10, 15) if m * decade >= value)
+    )

@@ -1,0 +1,114 @@
+"""Which values of a scenario get a slider, over what range, and under what name."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishdown.abm.fleets import Fleet
+from fishdown.abm.plan import Plan
+from fishdown.core.values import Cell
+
+_GROUPS = {"fleets": "Fleets", "prices": "Prices", "seascape": "Movement", "policy": "Policy"}
+_PACES = {"speed": "adaptation speed", "adjustment_time": "adjustment time"}
+_MOST_IN_GROUP = 12
+
+
+@dataclass(frozen=True)
+class Slider:
+    """One slider. `low`, `high` and `value` are the key's own; if `log`, `step` is in decades."""
+
+    key: str
+    label: str
+    low: float
+    high: float
+    step: float
+    value: float
+    log: bool
+    group: str
+
+
+def default_ranges(plan: Plan) -> dict[str, list[float]]:
+    """Return a `[sliders]` table: effort, adaptation, prices, diffusion and policy."""
+    fleets, cells = plan.fleets.all, plan.parameters.cells
+    policy = [cell.key for cell in cells if cell.key[0] == "policy" and cell.key[-1] != "closed"]
+    groups = (
+        [_effort_key(plan, fleet) for fleet in fleets],
+        [f"{fleet.key}.{pace}" for fleet in fleets for pace in _PACES],
+        [f"prices.{species}" for species in plan.dynamics.rows("fish")]
+        + [f"{fleet.key}.prices.{s}" for fleet in fleets for s in plan.dynamics.rows("fish")],
+        list(_parts(plan, "seascape.diffusion")) if plan.sea.patches > 1 else [],
+        [part for key in dict.fromkeys(policy) for part in _parts(plan, ".".join(key))],
+    )
+    table: dict[str, list[float]] = {}
+    for keys in groups:
+        ranges = [(key, ends) for key in keys if (ends := _range(key, _cells(plan, key)))]
+        table |= ranges[:_MOST_IN_GROUP]
+    return table
+
+
+def describe(plan: Plan, key: str) -> Slider:
+    """Return the slider of a key of `[sliders]`, at the scenario's own level."""
+    (low, high), path = plan.sliders[key], key.split(".")
+    log = low > 0 and high >= 50 * low
+    step = 0.05 if log else 10.0 ** math.floor(math.log10((high - low) / 50))
+    names = [plan.labels.get(name, name).replace("_", " ") for name in path[1:] or path]
+    group = _GROUPS.get(path[0], path[0].capitalize())
+    if path[0] == "fleets" and path[-1] in ("effort", "multiplier"):
+        group, names[-1] = "Effort", "effort" if path[-1] == "effort" else "effort factor"
+    elif path[0] == "fleets" and path[-1] in _PACES:
+        group, names[-1] = "Adaptation", _PACES[path[-1]]
+    elif "prices" in path[:-1]:
+        group, names = "Prices", [*(name for name in names if name != "prices"), "price"]
+    label = " ".join(names)
+    value = float(np.mean([np.mean(cell.level) for cell in _cells(plan, key)]))
+    return Slider(key, label[:1].upper() + label[1:], low, high, step, value, log, group)
+
+
+def _cells(plan: Plan, key: str) -> list[Cell]:
+    return [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+
+
+def _effort_key(plan: Plan, fleet: Fleet) -> str:
+    """Effort that follows the seasons keeps them, and is scaled by the multiplier."""
+    key = f"{fleet.key}.effort"
+    return key if _range(key, _cells(plan, key)) else f"{fleet.key}.multiplier"
+
+
+def _parts(plan: Plan, key: str) -> Iterator[str]:
+    """Yield the key if one number stands for it, or else the key of each name under it."""
+    cells = _cells(plan, key)
+    if _one_number(cells):
+        yield key
+    else:
+        yield from dict.fromkeys(f"{key}.{cell.names[0]}" for cell in cells if cell.names)
+
+
+def _one_number(cells: list[Cell]) -> bool:
+    """Return whether setting these cells to one number would flatten no pattern or season."""
+    return bool(cells) and all(
+        np.ptp(cell.level) == 0
+        and np.max(cell.level) == np.max(cells[0].level)
+        and cell.given == cells[0].given
+        and not (cell.schedule and cell.schedule.repeat)
+        for cell in cells
+    )
+
+
+def _range(key: str, cells: list[Cell]) -> list[float] | None:
+    if not _one_number(cells) or not (cells[0].given or key.endswith(".multiplier")):
+        return None
+    rule, schedule = cells[0].rule, cells[0].schedule
+    factors = list(schedule.values) if schedule and len(schedule.values) else [1.0]
+    peak = float(np.max(cells[0].level) * max(factors))
+    if (rule.minimum, rule.maximum) == (0, 1):
+        return [0.01 if rule.positive else 0.0, 1.0]
+    if not 0 < peak < 1e100:
+        return None
+    if key.rpartition(".")[2] in _PACES:
+        low, high = peak / 10, peak * 10
+    else:
+        low, high = peak / 10 if rule.positive else 0.0, peak * (1.5 if len(factors) > 1 else 3)
+    low, high = max(float(f"{low:.2g}"), rule.minimum), min(float(f"{high:.2g}"), rule.maximum)
+    return [float(low), float(high)] if low < high else None
