@@ -1,0 +1,114 @@
+<template>
+  <div class="fd" :class="{ 'fd-busy': busy }" :style="theme">
+    <header class="fd-bar">
+      <b class="fd-brand">fishdown</b>
+      <select data-testid="scenario" aria-label="Scenario" v-model="choice" @change="open">
+        <option v-for="item in choices" :key="item.key" :value="item.key">{{ item.label }}</option>
+      </select>
+      <button data-testid="play" class="fd-play" :disabled="!scene || now.ended" @click="toggle">{{ playing ? "Pause" : "Play" }}</button>
+      <button data-testid="step" :disabled="!scene || playing || now.ended" @click="ask('step', 1)">Step</button>
+      <button data-testid="reset" :disabled="!scene" @click="restart">Reset</button>
+      <label>Speed
+        <select data-testid="speed" v-model.number="speed">
+          <option v-for="rate in speeds" :key="rate" :value="rate">{{ rate }} steps/s</option>
+        </select>
+      </label>
+      <label>Seed <input data-testid="seed" class="fd-seed" inputmode="numeric" v-model="seed" @change="restart"></label>
+      <div class="fd-clock" v-if="scene">
+        <span>{{ scene.timeLabel }} <b data-testid="time">{{ now.time }}</b> of {{ scene.end }}</span>
+        <i><i :style="{ width: 100 * now.progress + '%' }"></i></i>
+      </div>
+      <span class="fd-downloads">Download
+        <button v-for="what in ['series', 'figures', 'scenario']" :key="what" :data-testid="'download-' + what"
+          :disabled="!scene" @click="ask('download', what)">{{ what }}</button>
+      </span>
+    </header>
+
+    <div class="fd-message" data-testid="message" role="alert" v-show="message" @click="message = ''" title="Click to dismiss">{{ message }}</div>
+    <div class="fd-wait" v-if="!scene">{{ busy ? "Preparing the fishery…" : "Choose a scenario." }}</div>
+
+    <div class="fd-body" v-else>
+      <aside class="fd-side">
+        <h1>{{ scene.title }}</h1>
+        <p>{{ scene.description }}</p>
+        <button data-testid="storm" class="fd-storm" :disabled="now.ended" @click="ask('storm')">Set off a storm</button>
+        <section v-for="group in scene.sliders" :key="group.name">
+          <h2>{{ group.name }}</h2>
+          <label class="fd-slider" v-for="slider in group.sliders" :key="slider.key" :title="slider.key">
+            <span>{{ slider.label }}</span><b>{{ number(settings[slider.key]) }}</b>
+            <input type="range" :data-testid="'slider-' + slider.key" :min="place(slider, slider.low)"
+              :max="place(slider, slider.high)" :step="slider.log ? 'any' : slider.step"
+              :value="place(slider, settings[slider.key])" @input="slide(slider, $event.target.value)">
+          </label>
+        </section>
+      </aside>
+
+      <main class="fd-main">
+        <div class="fd-readouts">
+          <div class="fd-card" v-for="item in now.readouts" :key="item.name" :title="item.label">
+            <span>{{ item.label }}</span>
+            <b :data-testid="'value-' + item.name" :data-value="item.value">{{ item.text }}</b>
+            <small v-if="now.changed">twin {{ item.twin }}</small>
+          </div>
+        </div>
+
+        <div class="fd-row fd-stage">
+          <section class="fd-card fd-maps" v-if="scene.sea">
+            <div class="fd-head">
+              <select data-testid="layer" aria-label="Map layer" v-model="layer" @change="ask('layer', layer)">
+                <option v-for="item in scene.layers" :key="item.name" :value="item.name">{{ item.label }}</option>
+              </select>
+              <span class="fd-tools">Drag on the map to
+                <button data-testid="tool-draw" :aria-pressed="String(closing)" @click="closing = true">draw a reserve</button>
+                <button data-testid="tool-erase" :aria-pressed="String(!closing)" @click="closing = false">erase</button>
+              </span>
+            </div>
+            <div class="fd-pair">
+              <figure><figcaption>With your changes</figcaption>
+                <div class="fd-plot"><canvas ref="map" data-testid="map" class="fd-drawable" @pointerdown="press"
+                  @pointermove="drag" @pointerup="release" @pointercancel="abandon"></canvas></div>
+              </figure>
+              <figure><figcaption>Twin: the same luck, without them</figcaption>
+                <div class="fd-plot"><canvas ref="twin" data-testid="twin-map"></canvas></div>
+              </figure>
+            </div>
+            <div class="fd-plot fd-key"><canvas ref="key"></canvas></div>
+          </section>
+          <section class="fd-card fd-figure" v-for="kind in shownFigures" :key="scene.sea ? 'one' : kind">
+            <div class="fd-head fd-tabs" v-if="scene.sea && figures.length > 1">
+              <button v-for="other in figures" :key="other" :data-testid="'show-' + other"
+                :aria-pressed="String(other === kind)" @click="show(other)">{{ titles[other][0] }}</button>
+            </div>
+            <h2 v-else>{{ titles[kind][0] }}</h2>
+            <div class="fd-plot"><canvas :data-figure="kind" :data-testid="kind"></canvas></div>
+            <small>{{ titles[kind][1] }}</small>
+          </section>
+          <section class="fd-card fd-limits" data-testid="viability" v-if="now.limits.length">
+            <h2>Viability: {{ now.limits.filter((limit) => limit.holds).length }} of {{ now.limits.length }} hold</h2>
+            <div class="fd-list">
+              <button v-for="(limit, i) in now.limits" :key="i" :class="{ 'fd-breached': !limit.holds }"
+                :title="'Chart ' + limit.indicator" @click="watchIndicator(limit.indicator)">
+                <i>{{ limit.holds ? "✓" : "✕" }}</i><b>{{ limit.name }}</b><small>{{ limit.text }}</small>
+              </button>
+            </div>
+          </section>
+        </div>
+
+        <div class="fd-row fd-charts">
+          <section class="fd-card" v-for="(chart, i) in charts" :key="i">
+            <select v-if="chart.free" data-testid="indicator" aria-label="Indicator to chart" :value="chart.lines[0].name"
+              @change="watchIndicator($event.target.value)">
+              <option v-for="name in scene.indicators" :key="name" :value="name">{{ name }}</option>
+            </select>
+            <h2 v-else :title="chart.title">{{ chart.title }}</h2>
+            <div class="fd-plot"><canvas :data-chart="i"></canvas></div>
+            <div class="fd-legend">
+              <span v-for="(entry, j) in chart.lines" :key="j" :title="entry.label"><i :style="{ background: entry.colour }"></i>{{ entry.label }}</span>
+            </div>
+          </section>
+        </div>
+        <footer>Dashed lines are the twin, which has none of your changes. Dotted red lines are viability limits.</footer>
+      </main>
+    </div>
+  </div>
+</template>

@@ -1,0 +1,52 @@
+"""The browser view of any scenario, as a Solara component."""
+
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import ipyvue
+import reacton
+import solara
+import traitlets
+
+from fishdown.abm.scenario import Scenario
+from fishdown.views.browser.desk import Desk
+from fishdown.views.browser.frames import pack
+
+_SCRIPTS = ("axes.js", "map.js", "charts.js", "board.js")
+
+
+@cache
+def template() -> str:
+    """Return the board as one Vue component, which needs nothing from elsewhere."""
+    folder = resources.files("fishdown.views.browser")
+    markup, style, *scripts = (
+        (folder / name).read_text(encoding="utf-8")
+        for name in ("board.vue", "board.css", *_SCRIPTS)
+    )
+    script = "module.exports = {...(() => {\n" + "\n".join(scripts) + "\nreturn board;\n})()}"
+    return f'{markup}<script>{script}</script><style id="fishdown">{style}</style>'
+
+
+class Board(ipyvue.VueTemplate):  # type: ignore[misc]
+    """The controls and canvases. Frames go as messages, so no widget is rebuilt as it plays."""
+
+    desk = traitlets.Instance(Desk)
+
+    @traitlets.default("template")
+    def _template(self) -> str:
+        return template()
+
+    def vue_request(self, request: dict[str, Any]) -> None:
+        """Answer the browser."""
+        reply = self.desk.answer(request.get("action"), request.get("values", ()))
+        buffers: list[bytes] = []
+        packed = pack(reply | {"tag": request.get("tag")}, buffers)
+        self.send({"method": "reply", "args": [packed]}, buffers)
+
+
+@solara.component
+def Page(scenario: Scenario | None = None) -> solara.Element:
+    """Show a scenario, or `coast`, with the built-in ones on offer. Each visitor has their own."""
+    desk = solara.use_memo(lambda: Desk(scenario), [id(scenario)])
+    return reacton.core.ComponentWidget(Board)(desk=desk).key(str(id(desk)))

@@ -1,0 +1,189 @@
+"""What the browser is told once about a fishery: its sea, food web, sliders and charts."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
+
+from fishdown.abm.plan import Plan
+from fishdown.abm.seascapes.base import Sea
+from fishdown.abm.seascapes.chart import Chart
+from fishdown.views import coasts
+from fishdown.views.browser.session import Session
+from fishdown.views.browser.web import FoodWeb
+from fishdown.views.maps import _edges as cell_edges
+from fishdown.views.style import INK, LAND, LIMIT, PALETTE, colours
+from fishdown.views.words import with_unit
+
+SHADES = 255
+"""The colours of a map. One more number stands for a patch with no value."""
+
+RAMPS = {"biomass": "YlGnBu", "cover": "Greens", "effort": "Oranges", "payoff": "PuOr"}
+"""The colours of each kind of map, as in the reports."""
+
+_MOST_LINES = 16
+_MOST_PIXELS = 600
+
+
+def describe_scene(session: Session) -> dict[str, Any]:
+    """Return all that stays the same until the next reset."""
+    plan, web = session.model.plan, session.food_web()
+    timeline = plan.timeline
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for slider in session.sliders:
+        groups.setdefault(slider.group, []).append(vars(slider))
+    ramps = {
+        name: (255 * mpl.colormaps[name](np.linspace(0, 1, SHADES))[:, :3]).round().tolist()
+        for name in RAMPS.values()
+    }
+    second = "catch" if "catch" in session.model.indicators else "shannon"
+    return {
+        "title": plan.document.title or plan.scenario.name,
+        "description": plan.document.description,
+        "seed": str(session.seed),  # JavaScript would round a large one
+        "start": timeline.start,
+        "end": float(f"{timeline.time_of(timeline.last_row):.10g}"),
+        "interval": timeline.period * timeline.record_rows,
+        "timeLabel": plan.units.time or "time",
+        "colours": {"accent": PALETTE[0], "state": PALETTE[5], "ink": INK, "limit": LIMIT},
+        "ramps": ramps | {"pressure": ramps["Oranges"][30:220]},
+        "sliders": [{"name": name, "sliders": own} for name, own in groups.items()],
+        "indicators": list(session.model.indicators),
+        "layers": [{"name": name, "label": own.label} for name, own in session.maps.items()],
+        "sea": describe_sea(plan.sea) if plan.sea.patches > 1 else None,
+        "web": lay_out_web(web) if len(web.nodes) > 1 else None,
+        "spectrum": session.spectrum() is not None,
+        "path": [{"name": n, "label": heading(plan, n, n)} for n in ("biomass", second)],
+    }
+
+
+def heading(plan: Plan, title: str, indicator: str) -> str:
+    """Return a title with an indicator's unit."""
+    return with_unit(title, plan.units.spell(plan.catalogue.indicators[indicator].unit))
+
+
+def choose_charts(session: Session, watched: str | None) -> list[dict[str, Any]]:
+    """Return the charts that suit this fishery, and last that of one indicator of any kind."""
+    plan, now = session.model.plan, session.model.indicators
+    fleets = [fleet.name for fleet in plan.fleets.all]
+    fish = list(plan.dynamics.rows("fish"))
+    largest = sorted(fish, key=lambda name: -now[f"biomass.{name}"])[:_MOST_LINES]
+    mixed = [fleet for fleet in plan.fleets.all if len(fleet.metier_names) > 1]
+    shares = [key for fleet in mixed for key in plan.fleets.metier_keys[fleet.metiers]]
+
+    def chart(title: str, lines: dict[str, str], **options: bool) -> dict[str, Any]:
+        names = [name for name in lines if name in now][:_MOST_LINES]
+        own = [
+            {"name": name, "label": lines[name], "colour": to_hex(colour)}
+            for name, colour in zip(names, colours(len(names)), strict=True)
+        ]
+        title = heading(plan, title, names[0]) if names else title
+        return {"title": title, "lines": own, "floor": True} | options
+
+    def family(prefix: str, names: Iterable[str]) -> dict[str, str]:
+        return {f"{prefix}.{name}": plan.labels[name] for name in names}
+
+    first = [value for name in largest if (value := now[f"biomass.{name}"]) > 0] or [1.0]
+    stocks = family("biomass", [name for name in fish if name in largest])
+    charts = [chart("Stocks", stocks, log=max(first) > 30 * min(first))]
+    if fleets:
+        catches = family("catch.fleet", fleets) if 1 < len(fleets) <= 4 else {}
+        charts += [
+            chart("Effort shares", family("share", shares))
+            if shares
+            else chart("Effort", family("effort", fleets)),
+            chart("Catch", {"catch": "total"} | catches),
+            chart("Profit", family("profit", fleets)),
+        ]
+    drawn = {line["name"] for own in charts for line in own["lines"]}
+    wanted = ["trophic_level"] if len(fish) > 1 else []
+    wanted += [limit.table.indicator for limit in plan.constraints]
+    wanted += [name for name in now if name.startswith(("cover.", "vessels.", "depletion."))]
+    free = watched or next((n for n in wanted if n in now and n not in drawn), "biomass")
+    label = "trophic level of the catch" if free == "trophic_level" else free
+    charts.append(chart(free, {free: heading(plan, label, free)}, floor=False, free=True))
+    return [own for own in charts if own["lines"]]
+
+
+def describe_sea(sea: Sea) -> dict[str, Any]:
+    """Return the patches and ports, placed from 0 to 1 across and down the map."""
+    ports = np.array([port.position for port in sea.ports.values()]).reshape(-1, 2)
+    found: dict[str, Any]
+    if sea.grid is None:
+        low, size = sea.position.min(axis=0), np.ptp(sea.position, axis=0)
+        places, ports = (
+            np.where(size > 0, (own - low) / np.where(size > 0, size, 1), 0.5) * [1, -1] + [0, 1]
+            for own in (sea.position, ports)
+        )
+        pairs = np.sort(np.column_stack([sea.links.source, sea.links.target]), axis=1)
+        found = {"links": np.unique(pairs, axis=0).tolist()}
+    else:
+        (rows, columns), (x, y) = sea.grid.shape, cell_edges(sea)
+        places = np.empty((sea.patches, 2))
+        cells = np.argwhere(sea.grid >= 0)
+        places[sea.grid[sea.grid >= 0]] = (cells[:, ::-1] + 0.5) / [columns, rows]
+        ports = (ports - [x[0], y[0]]) / [x[-1] - x[0], y[-1] - y[0]]
+        coast = _describe_coast(sea.chart, rows, columns) if sea.chart else None
+        shape = rows / columns
+        if sea.chart and coast:
+            shape = coasts.shape(sea.chart) * coast["width"] / coast["height"]
+        found = {
+            "cells": sea.grid.ravel().astype(np.int32),
+            "rows": rows,
+            "columns": columns,
+            "shape": min(max(shape, 0.3), 3.0),  # a line of patches is drawn as a band
+            "outside": _bytes(coasts.OPEN_SEA if coast else LAND),
+            "coast": coast,
+        }
+    return found | {
+        "x": places[:, 0].astype(np.float32),
+        "y": places[:, 1].astype(np.float32),
+        "ports": [
+            {"label": port.label or name, "x": x, "y": y}
+            for (name, port), (x, y) in zip(
+                sea.ports.items(), ports.clip(0, 1).tolist(), strict=True
+            )
+        ],
+    }
+
+
+def lay_out_web(web: FoodWeb) -> dict[str, Any]:
+    """Place species from 0 to 1: up by trophic level, and side by side where levels are near."""
+    levels = np.array([node.level for node in web.nodes])
+    if np.ptp(levels) > 1e-6:
+        heights = (levels - levels.min()) / np.ptp(levels)
+    else:  # competitors only: rows, for want of an order
+        rows = np.arange(len(levels)) // np.ceil(np.sqrt(2 * len(levels)))
+        heights = rows / rows.max() if rows.max() else rows + 0.5
+    tiers = np.round(heights * np.clip(len(levels) // 3, 2, 4))
+    nodes: list[dict[str, Any]] = [{"label": node.label} for node in web.nodes]
+    for tier in np.unique(tiers):
+        members = np.flatnonzero(tiers == tier).tolist()
+        # Tiers lean in turn, or the links of a chain would hide one another.
+        lean = 0.5 + (0.15 if tier % 2 else -0.15) * (len(levels) > 2)
+        for place, i in enumerate(members):
+            room = 1 / len(members)
+            nodes[i] |= {"x": (place + lean) * room, "y": float(heights[i]), "room": room}
+    number = {node.name: i for i, node in enumerate(web.nodes)}
+    links = [[number[link.prey], number[link.predator], link.weight] for link in web.links]
+    return {"nodes": nodes, "links": links}
+
+
+def _describe_coast(chart: Chart, rows: int, columns: int) -> dict[str, Any]:
+    """Return the land and the unused water at the raster's own resolution."""
+    every = -(-max(chart.water.shape) // _MOST_PIXELS)
+    kinds = np.where(chart.water, np.where(chart.patch < 0, 2, 0), 1)[::every, ::every]
+    return {
+        "kinds": kinds.ravel().astype(np.uint8),
+        "colours": [None, _bytes(LAND), _bytes(coasts.OPEN_SEA)],
+        "rows": kinds.shape[0],
+        "columns": kinds.shape[1],
+        "width": chart.water.shape[1] / (columns * chart.coarsen),
+        "height": chart.water.shape[0] / (rows * chart.coarsen),
+    }
+
+
+def _bytes(colour: str) -> list[int]:
+    return [round(255 * part) for part in to_rgb(colour)]
