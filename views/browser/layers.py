@@ -1,7 +1,7 @@
 """What the map can show, and the scale of each."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,8 @@ from fishdown.abm.plan import Plan
 from fishdown.core.arrays import Array
 
 Fields = Mapping[str, Array]
+
+_HEADROOM = 1.3
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,10 @@ class Layers:
             sizes = np.abs(np.concatenate([self.values(name, fields) for fields in runs]))
             sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
             if np.count_nonzero(sizes > layer.high) > 0.02 * len(sizes):
-                high = _round_up(1.1 * np.quantile(sizes, 0.99))
-                self._layers[name] = MapLayer(layer.label, layer.unit, layer.signed, high)
+                high = _round_up(_HEADROOM * np.quantile(sizes, 0.99))
+                self._layers[name] = replace(layer, high=1.0 if name.startswith("cover.") else high)
         return {
-            name: layer if layer.high else MapLayer(layer.label, layer.unit, layer.signed, 1.0)
+            name: layer if layer.high else replace(layer, high=1.0)
             for name, layer in self._layers.items()
         }
 
@@ -69,11 +71,12 @@ class Layers:
         read: Callable[[Fields], Array],
         signed: bool = False,
     ) -> None:
-        label = label.replace("_", " ")
+        label, units = label.replace("_", " "), self._plan.units
+        unit = units.spell(unit)
+        if name.startswith("biomass.") and units.biomass:  # the field is a density
+            unit = f"{units.biomass} per unit area"
         self._readers[name] = read
-        self._layers[name] = MapLayer(
-            label[0].upper() + label[1:], self._plan.units.spell(unit), signed, 0.0
-        )
+        self._layers[name] = MapLayer(label[0].upper() + label[1:], unit, signed, 0.0)
 
 
 def _row(field: str, row: int, fields: Fields) -> Array:

@@ -33,18 +33,19 @@ def default_ranges(plan: Plan) -> dict[str, list[float]]:
     """Return a `[sliders]` table: effort, adaptation, prices, diffusion and policy."""
     fleets, cells = plan.fleets.all, plan.parameters.cells
     policy = [cell.key for cell in cells if cell.key[0] == "policy" and cell.key[-1] != "closed"]
+    moving = list(_parts(plan, "seascape.diffusion")) if plan.sea.patches > 1 else []
     groups = (
         [_effort_key(plan, fleet) for fleet in fleets],
         [f"{fleet.key}.{pace}" for fleet in fleets for pace in _PACES],
         [f"prices.{species}" for species in plan.dynamics.rows("fish")]
         + [f"{fleet.key}.prices.{s}" for fleet in fleets for s in plan.dynamics.rows("fish")],
-        list(_parts(plan, "seascape.diffusion")) if plan.sea.patches > 1 else [],
+        moving,
         [part for key in dict.fromkeys(policy) for part in _parts(plan, ".".join(key))],
     )
     table: dict[str, list[float]] = {}
     for keys in groups:
         ranges = [(key, ends) for key in keys if (ends := _range(key, _cells(plan, key)))]
-        table |= ranges[:_MOST_IN_GROUP]
+        table |= ranges[-_MOST_IN_GROUP:] if keys is moving else ranges[:_MOST_IN_GROUP]
     return table
 
 
@@ -61,6 +62,8 @@ def describe(plan: Plan, key: str) -> Slider:
         group, names[-1] = "Adaptation", _PACES[path[-1]]
     elif "prices" in path[:-1]:
         group, names = "Prices", [*(name for name in names if name != "prices"), "price"]
+    elif path[0] == "seascape":
+        names.reverse()
     label = " ".join(names)
     value = float(np.mean([np.mean(cell.level) for cell in _cells(plan, key)]))
     return Slider(key, label[:1].upper() + label[1:], low, high, step, value, log, group)

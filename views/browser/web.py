@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fishdown.abm.equations import Equations
-from fishdown.abm.plan import NATURE, Plan
-from fishdown.abm.scenario import Scenario
+from fishdown.abm.plan import Plan
+from fishdown.abm.unfished import without_people
 from fishdown.core.arrays import Array
 
 _NUDGE = 1e-4
@@ -94,22 +94,21 @@ def _diet(plan: Plan, species: list[list[int]]) -> Array:
     count = len(species)
     if count < 2:
         return np.zeros((count, count))
-    scenario = plan.scenario
-    nature = {k: v for k, v in scenario.document.items() if k in (*NATURE, "time")}
-    equations = Equations(Plan(Scenario(nature, scenario.files, scenario.source)))
+    alone, _ = without_people(plan, False)
+    equations, area = Equations(alone), alone.sea.area
     weights = np.zeros((count, len(equations.start)))
     start = equations.start.copy()
     for i, rows in enumerate(species):
         weights[i, rows] = [plan.dynamics.components[row].weight for row in rows]
         if not start[rows].any():
             start[rows] = 1e-3 * (start.max() or 1.0)  # an absent species would show no links
-    before = weights @ equations(start[None])[0] @ plan.sea.area
+    before = weights @ equations(start[None])[0] @ area
     effect = np.empty((count, count))
     for j, rows in enumerate(species):
         nudged = start.copy()
         nudged[rows] *= 1.0 + _NUDGE
-        effect[:, j] = weights @ equations(nudged[None])[0] @ plan.sea.area - before
-    effect[np.abs(effect) < 1e-13 * (weights @ start @ plan.sea.area)[:, None]] = 0.0
+        effect[:, j] = weights @ equations(nudged[None])[0] @ area - before
+    effect[np.abs(effect) < 1e-13 * (weights @ start @ area)[:, None]] = 0.0
     eaten = np.where((effect > 0) & (effect.T < 0), -effect.T, 0.0)
     total = eaten.sum(axis=1, keepdims=True)
     return eaten / np.where(total > 0, total, 1.0)

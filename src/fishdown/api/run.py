@@ -14,6 +14,7 @@ from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.errors import InputError
 from fishdown.views.page import Summary
 from fishdown.views.record import Record
 from fishdown.views.run_summary import run_summary
@@ -97,6 +98,20 @@ class RunResult(Result):
     def final(self) -> dict[str, float]:
         """Each indicator at the end, as the mean over replicates."""
         return {name: self.metrics[f"final.{name}"] for name in self.series.columns[2:]}
+
+    def animate(self, path: Folder) -> Path:
+        """Write the maps, stocks and catch through time as a GIF, and return its path."""
+        from fishdown.views.animation import animation
+
+        file = Path(path)
+        if file.suffix.lower() != ".gif":
+            raise InputError(f"{file} does not end in .gif; give a name such as run.gif")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(animation(self._record))
+        except OSError as error:
+            raise InputError(f"{file} cannot be written: {error.strerror}") from None
+        return file
 
     @classmethod
     def _from_outcome(cls, outcome: Outcome) -> Self:

@@ -1,5 +1,9 @@
 """`fishdown run`."""
 
+from typing import Annotated
+
+import typer
+
 import fishdown
 from fishdown.cli import app as shared
 
@@ -15,6 +19,9 @@ def run(
     out: shared.Out = None,
     overwrite: shared.Overwrite = False,
     no_report: shared.NoReport = False,
+    animate: Annotated[
+        bool, typer.Option("--animate", help="Also save the run as animation.gif.")
+    ] = False,
     json: shared.Json = False,
 ) -> None:
     """Simulate a scenario, and save its series, maps and report."""
@@ -30,3 +37,8 @@ def run(
         progress=True,
     )
     shared.deliver(result, out, overwrite, no_report, json)
+    if animate and result.folder:
+        from fishdown.views.terminal import say
+
+        path = result.animate(result.folder / "animation.gif")
+        say(f"Animation: {path}", "bold", error=json)
