@@ -23,7 +23,8 @@ def animation(record: Record) -> bytes:
     """Return the GIF. With several replicates it shows their mean."""
     times = record.fields["time"].to_numpy()
     chosen = np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round().astype(int))
-    sea, rows, frames = record.plan.sea, _map_rows(record), []
+    sea, rows = record.plan.sea, _map_rows(record)
+    frames: list[Image.Image] = []
     with styled():
         figure = Figure(figsize=(9.0, 5.0 if rows else 3.2), dpi=100, layout="constrained")
         canvas = FigureCanvasAgg(figure)
@@ -118,7 +119,8 @@ def _plot(
 
 def _encode(frames: list[Image.Image]) -> bytes:
     """Give all frames one palette, so that nothing flickers and only what moves is stored."""
-    sample = Image.fromarray(np.vstack(frames[:: max(len(frames) // 5, 1)] + frames[-1:]))
+    some = frames[:: max(len(frames) // 5, 1)] + frames[-1:]
+    sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in some]))
     counts, found = zip(*sample.getcolors(2**24) or (), strict=True)
     # By the root of their counts, so that neither the background nor rare edges take the palette.
     pixels = np.repeat(np.array(found, dtype=np.uint8), np.sqrt(counts).astype(int), axis=0)
