@@ -97,7 +97,7 @@ function axes(canvas, x, y) {
   const up = ticked(y.range, (bottom - top) / 32, y);
   const left = 7 + Math.max(20, ...up.ticks.map((tick) => pen.measureText(number(tick, 6)).width));
   const right = width - 14;
-  const along = ticked(x.range, (right - left) / 50, x);
+  const along = ticked(x.range, (right - left) / 40, x);
   const px = (value) => left + along.share(value) * (right - left);
   const py = (value) => bottom - up.share(value) * (bottom - top);
   for (const tick of up.ticks) {

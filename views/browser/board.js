@@ -32,9 +32,13 @@ const board = {
       const { accent = "#0072B2", ink = "#222222", limit = "#C1272D" } = this.scene ? this.scene.colours : {};
       return { "--accent": accent, "--ink": ink, "--limit": limit };
     },
+    /** With no map, the stocks take its room, unless a bifurcation diagram does. */
+    promoted() {
+      return !this.scene.sea && !this.diagram;
+    },
     figures() {
       const kinds = [this.diagram && "bifurcation", this.scene.web && "web", this.scene.spectrum && "spectrum"].filter(Boolean);
-      return kinds.length < 2 ? [...kinds, "path"] : kinds;
+      return kinds.length ? kinds : ["path"];
     },
     shownFigures() {
       if (!this.scene.sea) return this.figures;
@@ -49,12 +53,13 @@ const board = {
   },
   beforeDestroy() {
     this.pause();
+    clearTimeout(this.poll);
     this.observer.disconnect();
   },
   methods: {
     number,
     ask(action, ...values) {
-      if (action !== "step") this.message = "";
+      if (action !== "step" && action !== "look") this.message = "";
       if (action === "set") this.waiting = this.waiting.filter((r) => r.action !== "set" || r.values[0] !== values[0]);
       this.waiting.push({ action, values, tag: this.tag });
       this.sendNext();
@@ -85,7 +90,7 @@ const board = {
       if (action === "step" && (reply.message || this.now.ended)) this.pause();
       if (action === "step" && this.playing) this.timer = setTimeout(this.tick, this.due - performance.now());
       clearTimeout(this.poll);
-      if (reply.pending) this.poll = setTimeout(() => this.sent || (this.waiting.push({ action: "look", values: [], tag: this.tag }), this.sendNext()), 700);
+      if (reply.pending) this.poll = setTimeout(() => this.ask("look"), 700); // for the bifurcation diagram
       this.sendNext();
     },
     receive(frame) {
@@ -101,7 +106,7 @@ const board = {
     },
     draw() {
       const { frame, scene } = this;
-      if (!frame) return;
+      if (!frame || !this.$el.clientWidth) return;
       if (scene.sea) {
         drawMap(this.$refs.map, scene, frame.scale, frame.map, this.selection);
         drawMap(this.$refs.twin, scene, frame.scale, frame.twinMap || frame.map);

@@ -5,8 +5,8 @@
       <select data-testid="scenario" aria-label="Scenario" v-model="choice" @change="open">
         <option v-for="item in choices" :key="item.key" :value="item.key">{{ item.label }}</option>
       </select>
-      <button data-testid="play" class="fd-play" :disabled="!scene || now.ended" @click="toggle">{{ playing ? "Pause" : "Play" }}</button>
-      <button data-testid="step" :disabled="!scene || playing || now.ended" @click="ask('step', 1)">Step</button>
+      <button data-testid="play" class="fd-play" :disabled="!scene" @click="toggle">{{ playing ? "Pause" : "Play" }}</button>
+      <button data-testid="step" :disabled="!scene || playing" @click="ask('step', 1)">Step</button>
       <button data-testid="reset" :disabled="!scene" @click="restart">Reset</button>
       <label>Speed
         <select data-testid="speed" v-model.number="speed">
@@ -15,8 +15,8 @@
       </label>
       <label>Seed <input data-testid="seed" class="fd-seed" inputmode="numeric" v-model="seed" @change="restart"></label>
       <div class="fd-clock" v-if="scene">
-        <span>{{ scene.timeLabel }} <b data-testid="time">{{ now.time }}</b> of {{ scene.end }}</span>
-        <i><i :style="{ width: 100 * now.progress + '%' }"></i></i>
+        <span>{{ scene.timeLabel }} <b data-testid="time">{{ now.time }}</b> {{ now.progress > 1 ? "(past the end)" : "of " + scene.end }}</span>
+        <i><i :style="{ width: 100 * Math.min(now.progress, 1) + '%' }"></i></i>
       </div>
       <span class="fd-downloads">Download
         <button v-for="what in ['series', 'figures', 'scenario']" :key="what" :data-testid="'download-' + what"
@@ -31,7 +31,7 @@
       <aside class="fd-side">
         <h1>{{ scene.title }}</h1>
         <p>{{ scene.description }}</p>
-        <button data-testid="storm" class="fd-storm" :disabled="now.ended" @click="ask('storm')">Set off a storm</button>
+        <button data-testid="storm" class="fd-storm" @click="ask('storm')">Set off a storm</button>
         <section v-for="group in scene.sliders" :key="group.name">
           <h2>{{ group.name }}</h2>
           <label class="fd-slider" v-for="slider in group.sliders" :key="slider.key" :title="slider.key">
@@ -52,6 +52,15 @@
           </div>
         </div>
 
+        <section class="fd-limits" data-testid="viability" v-if="now.limits.length">
+          <h2>Viability: {{ now.limits.filter((limit) => limit.holds).length }} of {{ now.limits.length }} hold</h2>
+          <button v-for="(limit, i) in now.limits" :key="i" :class="{ 'fd-breached': !limit.holds }"
+            :title="limit.text + '. Click to chart it.'" @click="watchIndicator(limit.indicator)">
+            <i>{{ limit.holds ? "✓" : "✕" }}</i> {{ limit.name }} <small v-if="now.limits.length < 6">{{ limit.bound }}</small>
+            <small v-if="limit.holds && limit.broken !== null">(was broken)</small>
+          </button>
+        </section>
+
         <div class="fd-row fd-stage">
           <section class="fd-card fd-maps" v-if="scene.sea">
             <div class="fd-head">
@@ -68,13 +77,14 @@
                 <div class="fd-plot"><canvas ref="map" data-testid="map" class="fd-drawable" @pointerdown="press"
                   @pointermove="drag" @pointerup="release" @pointercancel="abandon"></canvas></div>
               </figure>
-              <figure><figcaption>Twin: the same luck, without them</figcaption>
+              <figure><figcaption>Twin: no changes, same luck</figcaption>
                 <div class="fd-plot"><canvas ref="twin" data-testid="twin-map"></canvas></div>
               </figure>
             </div>
             <div class="fd-plot fd-key"><canvas ref="key"></canvas></div>
           </section>
-          <section class="fd-card fd-figure" v-for="kind in shownFigures" :key="scene.sea ? 'one' : kind">
+          <section class="fd-card" :class="{ 'fd-narrow': kind === 'web' && !scene.sea && scene.web.nodes.length < 5 }"
+            v-for="kind in shownFigures" :key="scene.sea ? 'one' : kind">
             <div class="fd-head fd-tabs" v-if="scene.sea && figures.length > 1">
               <button v-for="other in figures" :key="other" :data-testid="'show-' + other"
                 :aria-pressed="String(other === kind)" @click="show(other)">{{ titles[other][0] }}</button>
@@ -83,19 +93,19 @@
             <div class="fd-plot"><canvas :data-figure="kind" :data-testid="kind"></canvas></div>
             <small>{{ titles[kind][1] }}</small>
           </section>
-          <section class="fd-card fd-limits" data-testid="viability" v-if="now.limits.length">
-            <h2>Viability: {{ now.limits.filter((limit) => limit.holds).length }} of {{ now.limits.length }} hold</h2>
-            <div class="fd-list">
-              <button v-for="(limit, i) in now.limits" :key="i" :class="{ 'fd-breached': !limit.holds }"
-                :title="'Chart ' + limit.indicator" @click="watchIndicator(limit.indicator)">
-                <i>{{ limit.holds ? "✓" : "✕" }}</i><b>{{ limit.name }}</b><small>{{ limit.text }}</small>
-              </button>
+          <section class="fd-card fd-wide" v-if="promoted">
+            <h2>{{ charts[0].title }}</h2>
+            <div class="fd-pair">
+              <div class="fd-plot"><canvas data-chart="0"></canvas></div>
+              <div class="fd-legend">
+                <span v-for="(line, j) in charts[0].lines" :key="j" :title="line.label"><i :style="{ background: line.colour }"></i>{{ line.label }}</span>
+              </div>
             </div>
           </section>
         </div>
 
         <div class="fd-row fd-charts">
-          <section class="fd-card" v-for="(chart, i) in charts" :key="i">
+          <section class="fd-card" v-for="(chart, i) in charts" :key="i" v-if="i || !promoted">
             <select v-if="chart.free" data-testid="indicator" aria-label="Indicator to chart" :value="chart.lines[0].name"
               @change="watchIndicator($event.target.value)">
               <option v-for="name in scene.indicators" :key="name" :value="name">{{ name }}</option>
@@ -107,7 +117,10 @@
             </div>
           </section>
         </div>
-        <footer>Dashed lines are the twin, which has none of your changes. Dotted red lines are viability limits.</footer>
+        <footer>
+          <span>Dashed lines are the twin, which has none of your changes. Dotted red lines are viability limits.</span>
+          <button data-testid="mesa" @click="pause(), standard()">Open in Mesa's standard view</button>
+        </footer>
       </main>
     </div>
   </div>

@@ -14,6 +14,8 @@ function drawChart(canvas, chart, frame, scene) {
   // The time axis doubles as it fills, so that it is mostly still.
   const first = frame.times[0]; // a long run forgets its earliest rows
   let span = first ? last(frame.times) - first : scene.end - scene.start;
+  span ||= scene.interval;
+  while (span < (last(frame.times) - first) * (1 - 1e-6)) span *= 2;
   while (span / 2 >= Math.max(last(frame.times) - first, 40 * scene.interval)) span /= 2;
   const range = [scene.start + first, scene.start + first + span];
   const plot = axes(canvas, { range, exact: true }, { range: [low, high], log: chart.log });
@@ -72,11 +74,11 @@ function drawBifurcation(canvas, { bifurcation: state }, scene, diagram) {
 function drawWeb(canvas, { web }, scene) {
   const { pen, width, height } = surface(canvas);
   const { nodes, links } = scene.web;
-  const largest = Math.max(8, Math.min(42, Math.min(width, height) / (2.2 + 2.2 * Math.sqrt(nodes.length))));
+  const largest = Math.max(8, Math.min(42, Math.min(width, height) / (1.5 + 3 * Math.sqrt(nodes.length))));
   const at = nodes.map(({ x, y }) => [x * width, largest + 4 + (1 - y) * (height - 2 * largest - 22)]);
   for (const [prey, predator, strength] of links) {
     const [[x0, y0], [x1, y1]] = [at[prey], at[predator]];
-    stroke(pen, [x0, x1], [y0, y1], `rgba(91, 101, 112, ${0.12 + 0.35 * strength})`, 0.6 + 1.4 * strength);
+    stroke(pen, [x0, x1], [y0, y1], `rgba(91, 101, 112, ${0.2 + 0.4 * strength})`, 0.6 + 1.4 * strength);
   }
   const radii = web.sizes.map((size) => 2 + (largest - 2) * size);
   nodes.forEach((node, i) => {

@@ -59,6 +59,11 @@ class Desk:
             raise InputError("no scenario is open; choose one from the list")
         return self._session
 
+    @property
+    def scenario(self) -> Scenario:
+        """The chosen scenario, with none of the visitor's changes."""
+        return Scenario.read(self._sources[self.choice])
+
     def answer(self, action: Any, values: Any = ()) -> Reply:
         """Do what was asked and return what has changed. Whatever goes wrong is a `message`."""
         try:
@@ -103,23 +108,23 @@ class Desk:
         self._trail: deque[tuple[float, float]] = deque(maxlen=_TRAIL)
         self._first_spectrum = session.spectrum()
         self._largest = self._heaviest = 1e-300
-        self._charts = choose_charts(session, self._watched)
+        self.charts = choose_charts(session, self._watched)
         return self._everything()
 
     def _everything(self) -> Reply:
         self._wait_until, self._diagram_sent = time.monotonic() + _DIAGRAM_SECONDS, False
         scene = describe_scene(self.session) | {"layer": self._layer}
         self._path = [axis["name"] for axis in scene["path"]]
-        return {"scene": scene, "charts": self._charts} | self._frame()
+        return {"scene": scene, "charts": self.charts} | self._frame()
 
     def _step(self, steps: int) -> Reply:
         session, deadline = self.session, time.monotonic() + _FRAME_SECONDS
         timeline = session.model.plan.timeline
+        end = timeline.time_of(timeline.last_row)
         for _ in range(steps):
-            if session.model.now >= timeline.time_of(timeline.last_row):
-                break
             session.step()
-            if time.monotonic() > deadline:
+            # The end has a frame of its own, at which the browser pauses. Play goes on from it.
+            if session.model.now == end or time.monotonic() > deadline:
                 break
         return self._frame()
 
@@ -143,8 +148,8 @@ class Desk:
     def _watch(self, name: str) -> Reply:
         self.session.history([name])
         self._watched = name
-        self._charts[-1] = choose_charts(self.session, name)[-1]
-        return {"charts": self._charts} | self._frame()
+        self.charts[-1] = choose_charts(self.session, name)[-1]
+        return {"charts": self.charts} | self._frame()
 
     def _look(self) -> Reply:
         return self._frame() if self.session.bifurcation() else {}
@@ -156,7 +161,7 @@ class Desk:
         makers = {
             "series": ("csv", session.series_csv),
             "scenario": ("zip", session.scenario_zip),
-            "figures": ("zip", lambda: figures_zip(session, self._charts, self._layer)),
+            "figures": ("zip", lambda: figures_zip(session, self.charts, self._layer)),
         }
         if not isinstance(what, str) or what not in makers:
             raise InputError(f"{shown(what)} is not a download; choose {', '.join(makers)}")
@@ -166,7 +171,7 @@ class Desk:
 
     def _frame(self) -> Reply:
         session = self.session
-        names = [line["name"] for chart in self._charts for line in chart["lines"]]
+        names = [line["name"] for chart in self.charts for line in chart["lines"]]
         frame = describe_frame(session, dict.fromkeys(names + self._path), self._layer)
         reply = {"frame": frame}
         frame["web"] = self._web()

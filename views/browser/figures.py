@@ -9,13 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fishdown.views.browser.diagram import Bifurcation
-from fishdown.views.browser.frames import describe_diagram, ramp_of
+from fishdown.views.browser.frames import describe_diagram, layer_title, ramp_of
 from fishdown.views.browser.scene import lay_out_web
 from fishdown.views.browser.session import Session
 from fishdown.views.browser.web import FoodWeb
 from fishdown.views.maps import MapRow, map_figure
 from fishdown.views.style import LIMIT, PALETTE, legend_beside, panels, short_ticks, styled
-from fishdown.views.words import with_unit
 
 
 def figures_zip(session: Session, charts: list[dict[str, Any]], layer: str) -> bytes:
@@ -72,7 +71,7 @@ def _map(session: Session, name: str) -> Figure:
     layer, runs = session.maps[name], (False, True)[: 1 + session.changed]
     values = np.array([session.map(name, twin) for twin in runs])
     closed = np.array([session.closed(twin) for twin in runs])
-    row = MapRow(with_unit(layer.label, layer.unit), values, ramp_of(name), closed, layer.signed)
+    row = MapRow(layer_title(session, name), values, ramp_of(name), closed, layer.signed)
     plan = session.model.plan
     headings = [f"{plan.units.time or 'time'} {session.model.now:g}", "The twin, without changes"]
     return map_figure(plan.sea, [row], headings[: len(runs)])

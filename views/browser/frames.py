@@ -22,7 +22,7 @@ _READOUTS = {
     "catch": "Catch",
     "profit": "Profit",
     "trophic_level": "Trophic level of the catch",
-    "effort.inside": "Effort inside closures",
+    "effort.inside": "Effort on reserve sites",
 }
 
 
@@ -59,6 +59,19 @@ def ramp_of(layer: str) -> str:
     return RAMPS.get(layer.partition(".")[0], RAMPS["biomass"])
 
 
+def layer_title(session: Session, name: str) -> str:
+    """Return a map's label with its unit, in general words where the scenario names none."""
+    layer, plan = session.maps[name], session.model.plan
+    area = "/km²" if plan.sea.chart else " per unit area"
+    general = {
+        "biomass": plan.units.biomass + area if plan.units.biomass else "per unit area",
+        "cover": "share of the seabed",
+        "effort": "per patch",
+        "payoff": "per unit effort",
+    }
+    return with_unit(layer.label, layer.unit or general.get(name.partition(".")[0], ""))
+
+
 def describe_frame(session: Session, names: Iterable[str], layer: str) -> dict[str, Any]:
     """Return the fishery now: its numbers, these indicators so far, and one map."""
     model, twin = session.model, session.twin
@@ -70,7 +83,7 @@ def describe_frame(session: Session, names: Iterable[str], layer: str) -> dict[s
     frame = {
         "time": f"{model.now:.6g}",
         "progress": (model.now - timeline.start) / (end - timeline.start or 1.0),
-        "ended": model.now >= end,
+        "ended": model.now == end,
         "changed": session.changed,
         "settings": {slider.key: slider.value for slider in session.sliders},
         "readouts": [
@@ -92,7 +105,7 @@ def describe_frame(session: Session, names: Iterable[str], layer: str) -> dict[s
     if plan.sea.patches > 1:
         scale = session.maps[layer]
         frame["scale"] = {
-            "label": with_unit(scale.label, scale.unit),
+            "label": layer_title(session, layer),
             "low": -scale.high if scale.signed else 0.0,
             "high": scale.high,
             "ramp": ramp_of(layer),
@@ -136,4 +149,6 @@ def _describe_limit(state: LimitState) -> dict[str, Any]:
         "level": state.limit,
         "holds": state.holds,
         "text": text,
+        "broken": state.first_breach,
+        "bound": f"{'≥' if state.side == 'min' else '≤'} {number(state.limit)}",
     }

@@ -32,6 +32,7 @@ class Board(ipyvue.VueTemplate):  # type: ignore[misc]
     """The controls and canvases. Frames go as messages, so no widget is rebuilt as it plays."""
 
     desk = traitlets.Instance(Desk)
+    leave = traitlets.Callable()
 
     @traitlets.default("template")
     def _template(self) -> str:
@@ -44,9 +45,21 @@ class Board(ipyvue.VueTemplate):  # type: ignore[misc]
         packed = pack(reply | {"tag": request.get("tag")}, buffers)
         self.send({"method": "reply", "args": [packed]}, buffers)
 
+    def vue_standard(self, _: Any) -> None:
+        """Switch to Mesa's own view."""
+        self.leave()
+
 
 @solara.component
 def Page(scenario: Scenario | None = None) -> solara.Element:
     """Show a scenario, or `coast`, with the built-in ones on offer. Each visitor has their own."""
     desk = solara.use_memo(lambda: Desk(scenario), [id(scenario)])
-    return reacton.core.ComponentWidget(Board)(desk=desk).key(str(id(desk)))
+    standard, set_standard = solara.use_state(False)
+    if standard:
+        from fishdown.views.browser.standard import Standard
+
+        shown = Standard(desk.scenario, desk.session.seed, desk.charts, lambda: set_standard(False))
+    else:
+        board = reacton.core.ComponentWidget(Board)
+        shown = board(desk=desk, leave=lambda: set_standard(True)).key(str(id(desk)))
+    return solara.Div(children=[shown])

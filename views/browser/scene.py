@@ -94,7 +94,7 @@ def choose_charts(session: Session, watched: str | None) -> list[dict[str, Any]]
             chart("Effort shares", family("share", shares))
             if shares
             else chart("Effort", family("effort", fleets)),
-            chart("Catch", {"catch": "total"} | catches),
+            chart("Catch", catches | {"catch": "all fleets"}),
             chart("Profit", family("profit", fleets)),
         ]
     drawn = {line["name"] for own in charts for line in own["lines"]}
@@ -150,22 +150,19 @@ def describe_sea(sea: Sea) -> dict[str, Any]:
 
 
 def lay_out_web(web: FoodWeb) -> dict[str, Any]:
-    """Place species from 0 to 1: up by trophic level, and side by side where levels are near."""
+    """Place species from 0 to 1: in rows, upwards in order of trophic level."""
     levels = np.array([node.level for node in web.nodes])
-    if np.ptp(levels) > 1e-6:
-        heights = (levels - levels.min()) / np.ptp(levels)
-    else:  # competitors only: rows, for want of an order
-        rows = np.arange(len(levels)) // np.ceil(np.sqrt(2 * len(levels)))
-        heights = rows / rows.max() if rows.max() else rows + 0.5
-    tiers = np.round(heights * np.clip(len(levels) // 3, 2, 4))
+    order = np.argsort(levels, kind="stable")
+    tiers = np.split(order, np.flatnonzero(np.diff(levels[order]) > 0.4) + 1)
+    widest = max(3, round(np.sqrt(len(levels))))
+    rows = [row for tier in tiers for row in np.array_split(tier, -(-len(tier) // widest))]
     nodes: list[dict[str, Any]] = [{"label": node.label} for node in web.nodes]
-    for tier in np.unique(tiers):
-        members = np.flatnonzero(tiers == tier).tolist()
-        # Tiers lean in turn, or the links of a chain would hide one another.
-        lean = 0.5 + (0.15 if tier % 2 else -0.15) * (len(levels) > 2)
-        for place, i in enumerate(members):
-            room = 1 / len(members)
-            nodes[i] |= {"x": (place + lean) * room, "y": float(heights[i]), "room": room}
+    for height, row in enumerate(rows):
+        # Rows lean in turn, or the links of a chain would hide one another.
+        lean = 0.5 + (0.1 if height % 2 else -0.1) * (len(rows) > 2)
+        y, room = height / (len(rows) - 1) if len(rows) > 1 else 0.5, 1 / len(row)
+        for place, i in enumerate(row.tolist()):
+            nodes[i] |= {"x": (place + lean) * room, "y": y, "room": room}
     number = {node.name: i for i, node in enumerate(web.nodes)}
     links = [[number[link.prey], number[link.predator], link.weight] for link in web.links]
     return {"nodes": nodes, "links": links}
