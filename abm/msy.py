@@ -59,7 +59,11 @@ def starting_mortality(plan: Plan, values: Mapping[str, Array], count: int) -> t
 
     A species that can be caught but is not yet has the selectivity of its summed catchabilities.
     """
-    block = Block(plan, count, Request(), mean_field=True)
+    # Every behaviour starts from the same shares, and a fixed fleet needs nothing else to do so.
+    fixed = {f"{fleet.key}.behaviour": "fixed" for fleet in plan.fleets.all}
+    unused = dict.fromkeys(("constraints", "changes", "noise", "sliders"))
+    plan = Plan(plan.scenario.with_values(fixed | unused))
+    block = Block(plan, count, Request())
     block.start(0, [0] * count, [(plan.parameters.rows(key), v) for key, v in values.items()])
     for op in block.ops("fish"):
         op()

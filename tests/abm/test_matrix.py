@@ -28,6 +28,7 @@ def on_one_patch(name):
         values |= {
             ".".join(c.path): np.ravel(c.level)[0] for c in cells if c.key == key and c.given
         }
+    values |= {f"{source.key}.patches": "shared" for source in plan.noise}
     for fleet in plan.fleets.all:
         values |= {
             f"{fleet.key}.{key}": None

@@ -84,3 +84,11 @@ def test_a_behaviours_own_error_reaches_its_author():
 
     with pytest.raises(KeyError, match="absent"):
         fishdown.run(harvest(behaviour="broken"), replicates=4)
+
+
+def test_stock_status_needs_no_equations_of_behaviour_or_policy():
+    rotation = {"kind": "closure", "rotation": [[0], [1]], "period": 2.0}
+    values = {"seascape": {"kind": "line", "patches": 2}, "policy.turns": rotation}
+    values |= {"fleets.coastal.behaviour": "greedy", "fleets.coastal.haste": 0.1}
+    final = fishdown.run("schaefer", set=values).final
+    assert final["b_bmsy.stock"] == pytest.approx(final["biomass"] / 500, rel=1e-3)
