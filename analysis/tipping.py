@@ -9,7 +9,9 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.steady.arclength import Family
 from fishdown.analysis.steady.branches import FAILURES, Diagram
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.loops import sweep_loop
+from fishdown.analysis.steady.settle import settle
 from fishdown.analysis.steady.system import System
 from fishdown.core.errors import InputError
 
@@ -32,13 +34,20 @@ def default_range(plan: Plan) -> tuple[str, float, float]:
     return f"{fleet}.multiplier", 0.0, 3.0
 
 
-def family_of(scenario: Scenario, key: str, low: float, high: float, at: float | None) -> Family:
+def family_of(
+    scenario: Scenario,
+    key: str,
+    low: float,
+    high: float,
+    at: float | None,
+    budget: Budget | None = None,
+) -> Family:
     """Return the scenario's equations with this key free, in place of any schedule that it had."""
     plan = Plan(scenario)
     cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
     if not cells or any(cell.schedule or not cell.given for cell in cells):
         plan = Plan(scenario.with_values({key: (low + high) / 2}))
-    system = System(plan, at)
+    system = System(plan, at, budget)
     system.rates(np.tile(system.start, (2, 1)), {key: np.array([low, high])})  # checks both ends
     return Family(system, key, low, high)
 
@@ -79,6 +88,15 @@ def findings_of(diagram: Diagram, names: list[str]) -> Record:
         "endings": endings,
         "not_followed": diagram.skipped,
     }
+
+
+def reason_for_gaps(diagram: Diagram) -> str | None:
+    """Return why a run finds no rest in the widest range with no stable state, if that is known."""
+    family, gaps = diagram.family, diagram.ranges(0, 0)
+    if not gaps or family.system.budget.used_up():
+        return None
+    middle = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) / 2
+    return settle(family.system, family.system.start, {family.key: middle}, 6).reason or None
 
 
 def branch_rows(diagram: Diagram, names: list[str]) -> list[Record]:

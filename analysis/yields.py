@@ -13,6 +13,7 @@ import pandas as pd
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.ranges import Range
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.resting import NOT_FOUND, Resting
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, suggest
@@ -22,6 +23,8 @@ FACTOR = "effort_factor"
 
 _GRID, _PEAKS, _ZOOMS, _INSIDE = 101, 3, 7, 7
 _SPENT = 0.02
+_LARGE = 400
+"""Above this many variables the grids start coarse, so that a budget covers the whole range."""
 
 Score = Callable[[pd.DataFrame], pd.Series]
 
@@ -34,7 +37,8 @@ class YieldCurve:
         held: The fleets whose entry and exit are off, as they would undo a factor on effort.
     """
 
-    def __init__(self, scenario: Scenario, key: str = FACTOR) -> None:
+    def __init__(self, scenario: Scenario, key: str = FACTOR, budget: Budget | None = None) -> None:
+        self.budget = budget or Budget()
         plan = Plan(scenario)
         fleets, parameters = plan.fleets.all, plan.parameters
         if not fleets:
@@ -55,14 +59,15 @@ class YieldCurve:
             raise InputError(f"{key} is not a number that a yield curve can vary. {hint}")
         by_species = [f"{name}.{s}" for name in ("catch", "biomass") for s in self.species]
         self._names = ["profit", "biomass", "simpson", "shannon", *by_species]
-        self._runaway: set[str] = set()
-        self._resting = Resting(scenario, ["catch", *self._efforts, *self._names])
+        self._reasons: set[str] = set()
+        self._large = plan.sea.patches * len(plan.state_names) > _LARGE
+        self._resting = Resting(scenario, ["catch", *self._efforts, *self._names], None, budget)
 
     def __call__(self, values: Array) -> pd.DataFrame:
         """Return a row for each value."""
         rest = self._resting({key: scale * values for key, scale in self._scales.items()})
         found = rest.indicators
-        self._runaway |= rest.runaway
+        self._reasons |= rest.reasons
         alive = sum(found[f"biomass.{s}"] > 0 for s in self.species)
         columns = {
             "value": values,
@@ -78,14 +83,16 @@ class YieldCurve:
 
     def span(self) -> Array:
         """Return factors from 0 to where the yield is spent, or else has stopped rising."""
-        rows = self(2.0 ** np.arange(-10, 2.5, 0.5))
+        coarse = np.array([0.0, -2.0, -4.0, 1.0, 2.0])
+        rows = self(2.0 ** (coarse if self._large else np.arange(-10, 2.5, 0.5)))
+        rows, stride = rows.sort_values("value"), 1.0 if self._large else 0.5
         while True:
             caught, factors = rows["yield"].fillna(0.0).to_numpy(), rows["value"].to_numpy()
             spent = caught[-1] <= min(_SPENT * caught.max(), caught[-2])
             level = np.ptp(caught[-4:]) <= 1e-3 * caught.max()
-            if spent or level or factors[-1] >= 2**16:
+            if spent or level or factors[-1] >= 2**16 or self.budget.used_up():
                 break
-            rows = pd.concat([rows, self(factors[-1] * 2.0 ** np.arange(0.5, 2.5, 0.5))])
+            rows = pd.concat([rows, self(factors[-1] * 2.0 ** np.arange(stride, 2.1, stride))])
         self._check(rows)
         if not caught.max() > 0:
             raise InputError(
@@ -97,47 +104,59 @@ class YieldCurve:
         else:
             top = 3 * factors[np.argmax(caught >= 0.99 * caught.max())]
         top = max(top, 1.1)
+        if self._large:
+            return top * np.linspace(0, 1, 9) ** 2
         # Slow species peak and vanish within the first few steps of an even grid.
         return np.union1d(np.linspace(0, top, _GRID), top * np.geomspace(1e-3, 0.1, 20)[:-1])
 
     def trace(self, given: Range | None) -> tuple[pd.DataFrame, dict[str, Any]]:
         """Return the rows, and the reference points. Listed values are not searched between."""
         if given is None:
-            values = self.span()
+            with self.budget.part(0.4):
+                values = self.span()
         elif given.continuous:
-            values = np.linspace(given.low, given.high, _GRID)
+            values = np.linspace(given.low, given.high, 9 if self._large else _GRID)
         else:
             values = np.unique(np.array(given.levels(), dtype=float))
         search = given is None or not given.values
         inside = search and values[0] <= self.today <= values[-1]
-        seen = grid = self(np.union1d(values, [self.today] if inside else []))
+        # Today comes first: a budget may not reach the rest.
+        own = None if np.isnan(self.today) else self(np.array([self.today]))
+        grid = self(np.setdiff1d(values, [self.today]) if inside else values)
+        seen = grid = pd.concat([grid, own if inside else None]).sort_values(
+            "value", ignore_index=True
+        )
         self._check(grid)
         scores = _scores(grid)
         for _ in range(_ZOOMS if search else 0):
+            if self.budget.used_up():
+                break
             at = seen["value"].to_numpy()
             gaps = {(at[i], at[j]) for i, j, _ in self._losses(seen)}
             for score in scores.values():
                 gaps |= _round_peaks(at, score(seen).to_numpy(), (values[-1] - values[0]) / 1e4)
-            fresh = np.setdiff1d([np.linspace(*gap, _INSIDE + 2)[1:-1] for gap in gaps], at)
+            between = 1 if self._large else _INSIDE
+            fresh = np.setdiff1d([np.linspace(*gap, between + 2)[1:-1] for gap in gaps], at)
             if len(fresh):
                 seen = pd.concat([seen, self(fresh)]).sort_values("value", ignore_index=True)
         marks: dict[str, Any] = {}
         for name, score in scores.items():
-            own = score(seen).dropna()
-            marks[name] = self._mark(seen.loc[own.idxmax()]) if len(own) else None
-        today = None if np.isnan(self.today) else self(np.array([self.today])).iloc[0]
-        marks["today"] = None if today is None else self._mark(today)
+            scored = score(seen).dropna()
+            marks[name] = self._mark(seen.loc[scored.idxmax()]) if len(scored) else None
+        marks["today"] = None if own is None else self._mark(own.iloc[0])
         losses = [
             {"species": s, "value": seen["value"][j], "effort": seen["effort"][j]}
             for _, j, s in sorted(self._losses(seen))
         ]
         kept = [*grid["value"], *(m["value"] for m in (*marks.values(), *losses) if m)]
+        kept = seen["value"] if self._large else kept
         return seen[seen["value"].isin(kept)].reset_index(drop=True), marks | {"losses": losses}
 
     def _check(self, rows: pd.DataFrame) -> None:
         if (rows["state"] == NOT_FOUND).all():
-            names = ", ".join(sorted(self._runaway))
-            why = f", as the stock of {names} grows without limit" if names else ""
+            why = f", as {' or '.join(sorted(self._reasons))}" if self._reasons else ""
+            if self.budget.cut_short and not why:
+                raise InputError("the work budget ran out before any steady state; raise --budget")
             raise InputError(f"no steady state was found at any {self.key}{why}; run a sweep")
 
     def _losses(self, rows: pd.DataFrame) -> list[tuple[int, int, str]]:

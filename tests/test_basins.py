@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
 from scipy.stats import binomtest
 
 import fishdown
@@ -59,18 +60,54 @@ def test_a_stock_under_constant_catch_tips_at_the_lower_root():
     assert result.attractors[fall["attractor"].item()]["starts"] == (starts > lower).sum()
 
 
-# The reference counts runs that reach a share of 0.8. Ten vessels can leave the basin and return.
-STRICTER = pytest.mark.xfail(reason="0.68 leave the basin, which is easier than reaching 0.8")
+def plain_fleet(vessels, runs=1500, effort=1.35, dt=0.1, eps=0.001):
+    """Return the shares of runs that reach x = 0.8, and that are seen outside the basin."""
+
+    def rates(n, p, x):
+        dn = n * (1 - n / 2 - 1.5 * p - 0.4 * x * effort)
+        dp = p * (1.2 * n - 0.3 - 0.2 * (1 - x) * effort)
+        return dn, dp, effort * (0.4 * n - 0.1 - (0.6 * p - 0.2))
+
+    random = np.random.default_rng(0)
+    n, p, k = np.full(runs, 0.475), np.full(runs, 0.7625 / 1.5), np.zeros(runs, dtype=int)
+    reached, seen = np.zeros(runs, dtype=bool), []
+    for step in range(1, 10_001):
+        x = k / vessels
+        dn, dp, gain = rates(n, p, x)
+        dn, dp, _ = rates(n + dt / 2 * dn, p + dt / 2 * dp, x)
+        n, p = n + dt * dn, p + dt * dp
+        come = random.binomial(vessels - k, dt * (x * np.maximum(gain, 0) + eps / 2))
+        k = k + come - random.binomial(k, dt * ((1 - x) * np.maximum(-gain, 0) + eps / 2))
+        reached |= k >= 0.8 * vessels
+        if step % 500 == 0:
+            seen.append([n, p, k / vessels])
+
+    def mean_field(_, state):
+        n, p, x = state.reshape(3, -1)
+        dn, dp, gain = rates(n, p, x)
+        return np.concatenate([dn, dp, x * (1 - x) * gain + eps * (0.5 - x)])
+
+    end = solve_ivp(mean_field, (0, 1000), np.swapaxes(seen, 0, 1).ravel(), t_eval=[1000]).y
+    return reached.mean(), (end.reshape(3, -1, runs)[2] > 0.5).any(axis=0).mean()
 
 
-@pytest.mark.parametrize(
-    ("vessels", "chance"), [pytest.param(10, 0.51, marks=STRICTER), (30, 0.16), (300, 0)]
-)
-def test_a_small_fleet_tips_by_chance(vessels, chance):
+@pytest.mark.parametrize(("vessels", "reaching"), [(10, 0.51), (30, 0.16)])
+def test_a_small_fleet_tips_by_chance(vessels, reaching):
+    # The reference counts runs that reach a share of 0.8. More than that leave the basin.
+    reached, left = plain_fleet(vessels, runs=600)
+    assert reached == pytest.approx(reaching, abs=0.11)
+    assert chance_of_tipping(vessels) == pytest.approx(left, abs=0.11)
+
+
+def test_a_large_fleet_does_not():
+    assert chance_of_tipping(300) == pytest.approx(0, abs=0.02)
+
+
+def chance_of_tipping(vessels):
     fleet = {"behaviour": "imitation", "vessels": vessels, "exploration": 0.001}
     scenario = harvest("bistable", step=0.1, effort=1.35, **fleet)
     result = fishdown.basins(scenario, horizon=1000, replicates=200, **SMALL)
-    assert result.tipping[on_predator(result)]["chance"] == pytest.approx(chance, abs=0.11)
+    return result.tipping[on_predator(result)]["chance"]
 
 
 @pytest.mark.parametrize("hits", [0, 7, 40])

@@ -8,7 +8,6 @@ from pytest import approx
 
 import fishdown
 from fishdown import InputError, Scenario, yields
-from fishdown.abm.scenario import built_in
 from fishdown.analysis.steady.resting import Resting
 
 HOLLING = {"ecosystem.m": 0.3, "ecosystem.response": "holling2", "ecosystem.N0": 0.4}
@@ -127,17 +126,6 @@ def test_random_candidates_rest_where_the_closed_form_says():
     growth = r - 0.005 * effort
     assert rest.indicators["biomass"] == approx(1000 * np.maximum(growth, 0) / r, rel=1e-6)
     assert rest.indicators["return_time"] == approx(-1 / np.log(1 - abs(growth)), rel=1e-4)
-
-
-@pytest.mark.parametrize("name", built_in())
-def test_every_scenario_gives_a_state_or_a_reason(name):
-    try:
-        outcome = yields(name, {"effort_factor": [0.5]}).msy["state"]
-    except InputError as error:
-        outcome = str(error)
-    assert outcome.endswith(("stable", "neutral")) or any(
-        reason in outcome for reason in ("has seasons", "variables, and the limit", "without limit")
-    )
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,9 @@
 from typing import Any
 
 from fishdown.abm.plan import Plan
+from fishdown.analysis.basins.chance import is_random
 from fishdown.analysis.basins.fates import TRAPPED, UNRESOLVED
+from fishdown.views.equilibria_summary import OUT_OF_BUDGET
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.words import counted, number, span
 
@@ -28,6 +30,9 @@ def basins_summary(plan: Plan, found: Found) -> Summary:
         findings.append(f"{_share(found['trapped'])} are trapped: something fell to exactly zero.")
     if found["unresolved"]["starts"]:
         findings.append(f"{_share(found['unresolved'])} are unresolved: unsettled, or blown up.")
+    if found["reason"]:
+        findings.append(f"Some runs reach no steady state: {found['reason']}.")
+    findings += [OUT_OF_BUDGET] * found["out_of_budget"]
     findings.append(f"The scenario's own start: {letter(found['start_leads_to'])}.")
     for own in found["smallest_shocks"]:
         tops = found["sampled_up_to"]
@@ -37,7 +42,7 @@ def basins_summary(plan: Plan, found: Found) -> Summary:
             f"The smallest shock found that tips {letter(own['attractor'])} has size "
             f"{number(own['upper_bound'])}, an upper bound: {changes}."
         )
-    if attractors and not found["smallest_shocks"]:
+    if found["shocks"] and not found["smallest_shocks"]:
         findings.append("No shock that was tried was seen to tip the fishery.")
     for own in found["tipping"]:
         findings.append(
@@ -110,6 +115,6 @@ def _notes(plan: Plan, found: Found) -> list[str]:
         )
     if plan.vessels:
         notes.append("Basins and shocks are those of the vessels' mean field.")
-    if not found["tipping"] and attractors:
+    if attractors and not is_random(plan):
         notes.append("Nothing in this scenario is random, so it cannot tip by chance.")
     return notes

@@ -8,6 +8,7 @@ from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.words import counted, number
 
 SHOWN = 8
+OUT_OF_BUDGET = "The work budget ran out, so something may be missing; raise --budget to go on."
 _COLUMNS = ("biomass", "catch", "profit")
 
 
@@ -36,7 +37,7 @@ def equilibria_summary(plan: Plan, found: Mapping[str, Any]) -> Summary:
     return Summary(
         plan.document.title or plan.scenario.name,
         f"{outline(plan)}; rules held at {plan.units.time or 'time'} {found['at']:g}",
-        [_count(states), *_resting(plan, states), _ending(found), _reach(found)],
+        [_count(states, found["reason"]), *_resting(plan, states), _ending(found), _reach(found)],
         [Listing(title, headings, rows, labels=4)] if rows else [],
         [*_simplifications(plan, found), *caveats(plan)],
     )
@@ -54,7 +55,9 @@ def _some(names: Iterable[str], most: int) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def _count(states: list[dict[str, Any]]) -> str:
+def _count(states: list[dict[str, Any]], reason: str | None) -> str:
+    if reason and not states:
+        return "No steady state was found."
     if not states:
         return (
             "The search did not converge on a steady state, which does not show that none exists."
@@ -87,15 +90,25 @@ def _ending(found: Mapping[str, Any]) -> str:
     if cycle := found["cycle"]:
         low, high = (number(cycle[side]["biomass"]) for side in ("low", "high"))
         return f"{lead} cycles with period {number(cycle['period'])}, and biomass {low} to {high}."
+    if found["reason"]:
+        return f"{lead} reaches no steady state: {found['reason']}."
     if found["ending"] == "not converged":
         return f"{lead} did not converge: it may be very slow, chaotic or without bound."
+    reached = [i for i, state in enumerate(found["equilibria"]) if state["reached"]]
+    if reached and (invaders := found["equilibria"][reached[0]]["invaders"]):
+        return (
+            f"{lead} is trapped at state {reached[0]}, which is unstable: {_some(invaders, 4)} "
+            "would grow if put back, but is at exactly zero, because it starts there or one step "
+            "takes all of it (as a catchability x effort of 1 or more does)."
+        )
     if found["ending"] == "extinct":
         return f"{lead} loses every stock."
-    reached = [i for i, state in enumerate(found["equilibria"]) if state["reached"]]
     return f"{lead} comes to rest" + (f" at state {reached[0]}." if reached else ".")
 
 
 def _reach(found: Mapping[str, Any]) -> str:
+    if found["out_of_budget"]:
+        return OUT_OF_BUDGET
     if found["complete"]:
         return "Every set of species, options and fleets was tried, each from several guesses."
     return (

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fishdown.abm.plan import Plan
+from fishdown.views.equilibria_summary import OUT_OF_BUDGET
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.sweep_summary import written
 from fishdown.views.words import counted, number, span
@@ -22,6 +23,7 @@ _VERDICTS = {
     "lag": "shows only lag: the legs differ, but meet if given time",
     "none": "retraces its path",
     "not_converged": "blew up, and so confirms nothing",
+    "budget": "was stopped by the work budget, and so confirms nothing",
 }
 
 
@@ -41,6 +43,7 @@ def tipping_summary(plan: Plan, record: dict[str, Any]) -> Summary:
             if "neutral" in record["not_followed"]
             else "no run settled, and Newton's method converged from none of their ends"
         )
+        why = record["reason"] or ("the work budget ran out" if record["out_of_budget"] else why)
         findings.append(f"No branch was found, so nothing is known of tipping points: {why}.")
     else:
         if events:
@@ -51,6 +54,10 @@ def tipping_summary(plan: Plan, record: dict[str, Any]) -> Summary:
             f"No stable steady state was found for {name} {span(own)}."
             for own in record["no_stable_state"]
         ]
+        if record["reason"]:
+            findings.append(f"Where there is none, {record['reason']}.")
+    if record["out_of_budget"]:
+        findings.append(OUT_OF_BUDGET)
     if record["status"] == "incomplete":
         findings.append(f"The search is incomplete, and may miss tipping points: {_gaps(record)}.")
     if cycles := record["cycles"]:
@@ -65,7 +72,7 @@ def tipping_summary(plan: Plan, record: dict[str, Any]) -> Summary:
         findings += [
             f"The sweep did not reach both states at {name} {span(own)}; it may take a shock."
             for own, seen in zip(record["bistable"], loop["confirmed"], strict=True)
-            if not seen
+            if not seen and loop["verdict"] != "budget"
         ]
     rows = [[KINDS[e["kind"]], _meaning(e), number(e["value"], 6)] for e in events]
     listings = [Listing("Events on stable branches", ["event", "what", name], rows, 2)] * bool(rows)
@@ -109,9 +116,10 @@ def _gaps(record: dict[str, Any]) -> str:
         "neutral": "some steady states are neutral",
         "not_converged": "a branch could not be started",
         "limit": "there are too many branches",
+        "budget": "some branches were not started",
     }
     gaps = [text for key, text in reasons.items() if key in record["not_followed"]]
-    endings = {"not_converged": "was lost", "step_limit": "ran out of steps"}
+    endings = {"not_converged": "was lost", "step_limit": "ran out of steps", "budget": "was left"}
     gaps += [
         f"a branch {endings[end['ending']]} at {number(end['value'])}"
         for end in record["endings"]

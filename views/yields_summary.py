@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fishdown.abm.plan import Plan
 from fishdown.analysis.steady.resting import NOT_FOUND, UNSTABLE
 from fishdown.analysis.yields import FACTOR
+from fishdown.views.equilibria_summary import OUT_OF_BUDGET
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.words import counted, number
 
@@ -58,6 +59,7 @@ def yields_summary(plan: Plan, rows: "pd.DataFrame", found: dict[str, Any]) -> S
         if state in stories:
             ends = " to ".join(dict.fromkeys([values[0], values[-1]]))
             findings.append(f"At {varied} of about {ends}, {stories[state]}.")
+    findings += [OUT_OF_BUDGET] * found["out_of_budget"]
     heading = "factor" if varied == FACTOR else "value"
     columns = ("value", "effort", "yield", "profit", "return_time")
     listings = [

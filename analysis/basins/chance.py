@@ -31,10 +31,11 @@ def is_random(plan: Plan) -> bool:
     return bool(plan.noise or plan.vessels or plan.scenario.document.get("shocks"))
 
 
-def tipping_chance(fates: Fates, home: int, horizon: float, runs: int) -> dict[str, Any]:
+def tipping_chance(fates: Fates, home: int, horizon: float, runs: int) -> dict[str, Any] | None:
     """Return the share of runs from an attractor that have tipped by each of up to 20 times.
 
-    A run has tipped once the noise-free dynamics from its state lead elsewhere.
+    A run has tipped once the noise-free dynamics from its state lead elsewhere. If the budget runs
+    out first, there is no answer.
     """
     timeline = fates.system.plan.timeline
     rows = math.ceil(horizon / (timeline.dt * timeline.period_steps) - 1e-9)
@@ -45,6 +46,8 @@ def tipping_chance(fates: Fates, home: int, horizon: float, runs: int) -> dict[s
     tipped = np.zeros((len(stops), runs), dtype=bool)
     unsure, trapped = np.zeros((2, runs), dtype=bool)
     for check, own, points in _paths(fates, home, stops.tolist(), runs):
+        if fates.system.budget.used_up():
+            return None
         going = ~tipped[check, own]
         ends, own = fates(points[going]), own[going]
         tipped[check:, own[(ends != home) & (ends != UNRESOLVED)]] = True
@@ -93,6 +96,12 @@ def _paths(
         block.start(plan.document.seed, own.tolist(), state=state)
         _place_vessels(block)
         for check, stop in enumerate(stops):
+            system.budget.spent += (
+                (stop - block.arrays["step"][0])
+                * len(own)
+                * system.size
+                * (8 if timeline.continuous else 1)
+            )
             block.advance(stop)
             points = block.arrays["state"][rows].reshape(len(rows), len(own), -1).swapaxes(0, 1)
             sound = block.arrays["stalled"][:, None] == 0

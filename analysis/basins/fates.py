@@ -7,6 +7,8 @@ import numpy as np
 
 from fishdown.analysis.basins.quantities import Quantities
 from fishdown.analysis.steady.newton import solve
+from fishdown.analysis.steady.reasons import HUGE, runaways
+from fishdown.analysis.steady.settle import rests_near, without_rare
 from fishdown.analysis.steady.stability import stability
 from fishdown.core.arrays import Array, Index
 
@@ -47,6 +49,7 @@ class Fates:
         self.large = self.system.size > LARGE
         timeline = self.system.plan.timeline
         self._first = max(25 * self.system.cycle, (timeline.end - timeline.start) / 16)
+        self.runaway: set[str] = set()
         self._traps: list[Array] = []
         self._scale = np.maximum(self.system.scale, quantities.base)
 
@@ -57,16 +60,19 @@ class Fates:
         points, before = starts[pending], None
         rounds = _ROUNDS - 2 * self.large
         for turn in range(rounds):
-            if not len(pending):
+            if not len(pending) or self.system.budget.used_up():
                 break
             with np.errstate(all="ignore"):
                 ends, bounds = self._run(points, self._first * 2**turn, turn >= rounds - _WATCHED)
+                if self.system.budget.used_up():  # the runs may have been cut short
+                    break
                 found = self._at_rest(ends, self._gap(ends, points))
                 if bounds is not None and before is not None:
                     for i in np.flatnonzero(found == UNRESOLVED):
                         found[i] = self._cycle(ends[i], bounds[i], before[i])
             fates[pending] = found
-            going = (found == UNRESOLVED) & np.isfinite(ends).all(axis=1)
+            self.runaway |= runaways(self.system, ends)
+            going = (found == UNRESOLVED) & (ends <= HUGE * self.system.scale).all(axis=1)
             pending, points = pending[going], ends[going]
             before = None if bounds is None else bounds[going]
         return fates
@@ -92,14 +98,14 @@ class Fates:
     def _run(self, points: Array, duration: float, watch: bool) -> tuple[Array, Array | None]:
         """Return the ends, and if watched [point, least or most, quantity] along the way."""
         if not watch:
-            return self.system.simulate(points, duration), None
+            return self.system.run_on(points, duration), None
         seen = []
         # Uneven gaps keep the looks from falling in step with a cycle.
         for gap in 0.5 + np.arange(_LOOKS) * 0.618034 % 1:
-            points = self.system.simulate(np.nan_to_num(points), gap * duration / _LOOKS) + (
-                0 * points
-            )
+            points = self.system.run_on(points, gap * duration / _LOOKS)
             seen.append(self.quantities.read(points))
+            if self.system.budget.used_up():
+                break
         return points, np.stack([np.min(seen, axis=0), np.max(seen, axis=0)], axis=1)
 
     def _at_rest(self, points: Array, moved: Array) -> Index:
@@ -135,12 +141,8 @@ class Fates:
         if self.large:
             self._keep("steady", point)
             return True
-        guess = point.copy()
-        for unit in system.units:
-            if (point[unit.members] < 1e-4 * self._scale[unit.members]).all():
-                guess[unit.members] = 0.0
-        for rest in solve(system, np.array([guess, point])):
-            if self._gap(point, rest) < _NEAR:
+        for (rest,) in rests_near(system, point[None], None, self._scale, _NEAR):
+            if np.isfinite(rest).all():
                 own = stability(system, rest)
                 if own.stable or (own.neutral and moved < 1e-5):
                     self._keep("steady" if own.stable else "neutral", rest)
@@ -149,9 +151,9 @@ class Fates:
                 if inside and not own.neutral and not point[rest == 0].any():
                     self._traps.append(rest)
                     return True
-                return False
         # Newton's method can fail at a kink of the equations, such as a cap that just binds.
-        if moved < 1e-9 and (guess == point).all():
+        rare = point[None] < 1e-4 * self._scale
+        if moved < 1e-9 and (without_rare(system, point[None], rare) == point).all():
             self._keep("steady", point)
             return True
         return False

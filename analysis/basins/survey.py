@@ -10,6 +10,7 @@ from fishdown.analysis.basins.chance import is_random, tipping_chance, wilson
 from fishdown.analysis.basins.fates import TRAPPED, UNRESOLVED, Fates
 from fishdown.analysis.basins.quantities import Quantities
 from fishdown.analysis.basins.shocks import single_shocks, smallest_shock
+from fishdown.analysis.steady.reasons import chatter, without_limit
 from fishdown.analysis.steady.search import find_steady_states
 from fishdown.analysis.steady.system import System
 from fishdown.core.arrays import Array
@@ -38,13 +39,23 @@ def survey(
     chosen = _read_axes(quantities, axes)
     random = np.random.default_rng(system.plan.document.seed)
     starts = quantities.sample(samples or (16 if fates.large else 400), random)
-    own_fate = int(fates(system.start[None])[0])
-    ends = fates(starts)
+    budget = system.budget
+    with budget.part(0.3):
+        own_fate = int(fates(system.start[None])[0])
+    with budget.part(0.5):
+        ends = fates(starts)
+    reason = without_limit(fates.runaway)
+    if own_fate == UNRESOLVED and not reason and not budget.used_up():
+        timeline = system.plan.timeline
+        later = system.simulate(system.start[None], 4 * (timeline.end - timeline.start))
+        reason = chatter(system, later[0], None)
     if system.size <= _SEARCHED:  # a basin can be too small for any start to fall in
-        stable = [s.point for s in find_steady_states(system).states if s.stability.stable]
+        with budget.part(0.5):
+            stable = [s.point for s in find_steady_states(system).states if s.stability.stable]
         fates(np.reshape(stable, (-1, system.size)))
     chosen = chosen or _telling_axes(fates)
-    basin_map = _map(fates, chosen, resolution or (6 if fates.large else 60))
+    with budget.part(0.5):
+        basin_map = _map(fates, chosen, resolution or (6 if fates.large else 60))
 
     def named(values: Array) -> dict[str, float]:
         return dict(zip(names, values.tolist(), strict=True))
@@ -56,6 +67,8 @@ def survey(
     shocks, smallest, chances, edges = [], [], [], [starts[:24]]
     largest = sorted(range(len(fates.attractors)), key=lambda number: -(ends == number).sum())
     for home in sorted(largest[:MOST_SHOCKED]):
+        if budget.used_up():
+            break
         origin = fates.attractors[home].point
         rows, tipped = single_shocks(fates, home)
         shocks += rows
@@ -70,12 +83,14 @@ def survey(
                 }
             )
             edges += [tipped, best[0][None]]
-        if is_random(system.plan):
-            chances.append(tipping_chance(fates, home, horizon, runs))
+        if is_random(system.plan) and (chance := tipping_chance(fates, home, horizon, runs)):
+            chances.append(chance)
     saddles = fates.saddles(np.concatenate(edges)) if len(fates.attractors) > 1 else []
     return {
         "samples": len(starts),
         "sampled_up_to": named(quantities.tops),
+        "reason": reason or None,
+        "out_of_budget": budget.cut_short,
         "by_totals": fates.large,
         "start_leads_to": own_fate,
         "attractors": [

@@ -13,6 +13,8 @@ import numpy as np
 from fishdown.analysis.steady.arclength import MARGIN, Family, Node
 from fishdown.analysis.steady.events import Event, assess, exchange, locate, unstable_directions
 from fishdown.analysis.steady.newton import solve
+from fishdown.analysis.steady.reasons import HUGE
+from fishdown.analysis.steady.settle import rests_near, without_rare
 from fishdown.analysis.steady.stability import Stability
 from fishdown.core.arrays import Array
 
@@ -20,6 +22,7 @@ _LONGEST, _SHORTEST = 0.04, 1e-8
 _EDGE = 1e-4
 """The relative size from which a vanishing variable is extrapolated to zero."""
 
+_BLUR = 5e-5
 _STEPS, _BRANCHES, _UNSTABLE_BRANCHES = 600, 80, 8
 _FEW_UNITS = 5
 """With no more units than this, every branch that is met is followed."""
@@ -27,7 +30,7 @@ _FEW_UNITS = 5
 _LARGE = 200
 """Above this many variables, stability is found at every fourth node only."""
 
-FAILURES = ("not_converged", "step_limit")
+FAILURES = ("not_converged", "step_limit", "budget")
 
 
 @dataclass
@@ -46,7 +49,7 @@ class Branch:
     Attributes:
         endings: Why it stops, at its first and last place: `range`, `boundary` (a variable
             reaches zero), `closed` (a loop), `unstable` (in over two directions, and so left),
-            `not_converged` or `step_limit`.
+            `not_converged`, `step_limit` or `budget`.
     """
 
     pieces: list[Piece]
@@ -65,7 +68,7 @@ class Diagram:
 
     Attributes:
         skipped: How many branches were met and not followed, by reason: `unstable`, `neutral`,
-            `not_converged` or `limit`.
+            `not_converged`, `limit` or `budget`.
     """
 
     family: Family
@@ -125,7 +128,8 @@ def follow(family: Family, seeds: Array | None = None) -> Diagram:
     By default the seeds are the states that the system settles at, at several values.
     """
     with np.errstate(all="ignore"):
-        seeds = find_seeds(family) if seeds is None else seeds
+        with family.system.budget.part(0.4):
+            seeds = find_seeds(family) if seeds is None else seeds
         family.resize(seeds[:, :-1])
         return _explore(family, seeds)
 
@@ -137,28 +141,31 @@ def find_seeds(family: Family) -> Array:
     rows = system.size // system.patches
     factors = 10 ** np.random.default_rng(0).uniform(-2, 0.3, (1 if large else 3, rows))
     starts = np.vstack([system.start, family.sizes * np.repeat(factors, system.patches, axis=1)])
+    if not large:  # a depleted sea with the whole fleet still on it
+        starts = np.vstack([starts, system.start])
+        starts[-1, system.variables("x")] *= 0.1
     levels = [0.13, 0.52, 0.91] if large else [0.02, 0.13, 0.31, 0.52, 0.73, 0.97]
     us = np.repeat(levels, len(starts))
     ends = starts = family.lifted(np.tile(starts, (len(levels), 1)))
-    duration = max(timeline.end - timeline.start, 100 * system.cycle)
+    duration = np.clip(timeline.end - timeline.start, 100 * system.cycle, 2000 * system.cycle)
     seeds, pending = [], np.arange(len(us))
     for length in (1, 4, 12):
         values = family.values(us[pending])
-        ends = system.simulate(family.lifted(ends, 1e-6), length * duration, values)
+        ends = system.run_on(family.lifted(ends, 1e-6), length * duration, values)
         ends = np.where(np.isfinite(ends), ends, starts[pending])
-        trimmed = ends.copy()
-        for unit in system.units:
-            rare = (ends[:, unit.members] < 1e-4 * family.sizes[unit.members]).all(axis=1)
-            trimmed[np.ix_(rare, unit.members)] = 0.0
-        found = solve(system, trimmed, values)
-        settled = (np.abs(found - ends) < 0.02 * family.sizes).all(axis=1)
-        seeds.append(np.column_stack([found, us[pending]]))
+        settled = (ends > HUGE * system.scale).any(axis=1)
+        for found in rests_near(system, ends, values, family.sizes):
+            new = np.isfinite(found).all(axis=1) & ~settled
+            seeds.append(np.column_stack([found, us[pending]])[new])
+            if (settled := settled | new).all():
+                break
         pending, ends = pending[~settled], ends[~settled]
-        if not len(pending):
+        if not len(pending) or system.budget.used_up():
             break
     if len(pending) and not large:  # a cycle may circle a steady state that it never nears
-        again = solve(system, starts[pending], family.values(us[pending]))
-        seeds.append(np.column_stack([again, us[pending]]))
+        for guesses in (without_rare(system, ends, ends < 1e-4 * family.sizes), starts[pending]):
+            again = solve(system, guesses, family.values(us[pending]))
+            seeds.append(np.column_stack([again, us[pending]]))
     every = np.vstack(seeds)
     return every[np.isfinite(every).all(axis=1) & (every >= 0).all(axis=1)]
 
@@ -179,6 +186,9 @@ def _explore(family: Family, seeds: Array) -> Diagram:
             continue
         if len(diagram.branches) >= _BRANCHES or (rank and not few and spare <= 0):
             skip("unstable" if rank else "limit")
+            continue
+        if family.system.budget.used_up():
+            skip("budget")
             continue
         if seeded:
             found = assess(family, guess)
@@ -234,7 +244,8 @@ def _with(family: Family, event: Event) -> tuple[Array, Array]:
 
 def _trace(family: Family, node: Node, few: bool) -> Branch | None:
     """Follow a branch both ways from a node, and cut it at its events."""
-    ahead, known_ahead, last = _walk(family, node, few)
+    with family.system.budget.part(0.5):
+        ahead, known_ahead, last = _walk(family, node, few)
     behind, known_behind, first = [node], {0: known_ahead[0]}, "closed"
     if last != "closed":
         behind, known_behind, first = _walk(family, Node(node.place, -node.tangent), few)
@@ -288,6 +299,9 @@ def _walk(family: Family, node: Node, few: bool) -> tuple[list[Node], dict[int, 
         if _vanishing(family, node) is not None:
             ending = "boundary"
             break
+        if len(nodes) > 1 and family.system.budget.used_up():
+            ending = "budget"
+            break
         length = min(step, 0.97 * _reach(node).min(), room)
         direction = family.across(np.sign(heading)) if length == room else node.tangent
         guess = node.place + length * node.tangent
@@ -303,7 +317,11 @@ def _walk(family: Family, node: Node, few: bool) -> tuple[list[Node], dict[int, 
             step = length / 3
             if step > _SHORTEST:
                 continue
-            if (new := _round_corner(family, node)) is None:
+            # Differences straddle a corner, so the nodes that are closest to it cannot be trusted.
+            while len(nodes) > 1 and (nodes[-1].place - node.place) ** 2 @ metric < _BLUR**2:
+                nodes.pop()
+                known.pop(len(nodes), None)
+            if (new := _round_corner(family, Node(node.place, nodes[-1].tangent))) is None:
                 ending = "range" if min(u, 1 - u) < 1e-4 else "not_converged"
                 break
             step = 1e-4
@@ -326,13 +344,20 @@ def _walk(family: Family, node: Node, few: bool) -> tuple[list[Node], dict[int, 
 
 def _round_corner(family: Family, node: Node) -> Node | None:
     """Return a node just past a corner, such as where a quota starts to bind."""
-    onward = family.across(np.sign(node.tangent[-1]))
-    if past := family.correct(node.place + 1e-4 * onward, onward):
-        return past
-    sideways = np.append(node.tangent[:-1], 0.0)
-    length = np.sqrt(sideways**2 @ family.metric(node.place))
-    guess = node.place + 1e-4 * sideways / length
-    return family.correct(guess, sideways) if (guess >= 0).all() else None
+    metric, heading = family.metric(node.place), np.sign(node.tangent[-1])
+    for length in (4 * _BLUR, 40 * _BLUR):
+        # Beyond the corner the branch may go on, turn back, or keep one value of the parameter.
+        beyond = node.place + length * node.tangent
+        sideways = np.append(node.tangent[:-1], 0.0)
+        for direction in (family.across(heading), family.across(-heading), sideways):
+            guess = np.append(beyond[:-1], node.place[-1] + length * direction[-1])
+            past = family.correct(guess, direction) if (guess >= 0).all() else None
+            if past is not None:
+                chord = past.place - node.place
+                distance = np.sqrt(chord**2 @ metric)
+                if distance < 0.1 and (chord * node.tangent) @ metric > -0.999 * distance:
+                    return past
+    return None
 
 
 def _reach(node: Node) -> Array:

@@ -136,6 +136,8 @@ def _invasions(
         groups = [[n for n in names if (before[n] > 0) == side] for side in (False, True)]
     events: list[Event] = []
     for group in groups:
+        if events and family.system.budget.used_up():
+            break
         if not group or any(unit.name == group[0] for event in events for unit in event.units):
             continue
 

@@ -25,7 +25,7 @@ class Loop:
     Attributes:
         verdict: `hysteresis` if the legs stay apart however long one waits, with all that was lost
             put back; else `extinction` if a species is lost that would grow if put back; `lag` if
-            the legs differ but meet in time; `none`; or `not_converged`.
+            the legs differ but meet in time; `none`; `not_converged`; or `budget`.
         legs: [up or down, level, variable], with a trace of everything put back at each level.
         apart: For each level, whether the legs stay apart.
         lost: The species that do not return unless they are put back.
@@ -54,15 +54,17 @@ def sweep_loop(diagram: Diagram) -> Loop:
     species = [unit for unit in system.units if unit.kind == "species"]
     # The first run gets a trace of everything at each level, and the second no lost species.
     points = family.lifted(np.tile(system.start, (2, 1)))
-    points = system.simulate(points, 3 * hold, family.values(us[0]))
+    points = system.run_on(points, 3 * hold, family.values(us[0]))
     path = []
     for u in (*us, *us[::-1]):
         fresh = family.lifted(points)
         for unit in species:
             own = points[1, unit.members]
             fresh[1, unit.members] = own * (own > _LOST * family.sizes[unit.members]).any()
-        points = system.simulate(fresh, hold, family.values(u))
+        points = system.run_on(fresh, hold, family.values(u))
         path.append(points)
+        if system.budget.used_up():
+            return Loop("budget", us[:0], np.zeros((2, 0, system.size)), us[:0], [], hold)
     runs = np.array(path)
     legs = np.stack([runs[: len(us), 0], runs[len(us) :, 0][::-1]])
     apart = np.zeros(len(us), dtype=bool)
@@ -71,6 +73,8 @@ def sweep_loop(diagram: Diagram) -> Loop:
     differ = (np.abs(legs[0] - legs[1]) > _APART * family.sizes).any(axis=1)
     if differ.any():
         apart[differ] = _stay_apart(family, legs[:, differ], us[differ], hold)
+        if system.budget.used_up():
+            return Loop("budget", us, legs, np.zeros_like(apart), [], hold)
     lost = [
         unit.name
         for unit in species
@@ -97,7 +101,7 @@ def _stay_apart(family: Family, legs: Array, us: Array, hold: float) -> Array:
     points, values = family.lifted(np.vstack(list(legs))), family.values(np.tile(us, 2))
     gaps = []
     for _ in range(2):
-        points = family.system.simulate(points, 8 * hold, values)
+        points = family.system.run_on(points, 8 * hold, values)
         seen = _record(family, points, values, hold / 37, 40).reshape(40, *legs.shape)
         least, most = seen.min(axis=0), seen.max(axis=0)
         gaps.append((np.maximum(least[0] - most[1], least[1] - most[0]) / family.sizes).max(axis=1))
@@ -129,17 +133,21 @@ def find_cycles(diagram: Diagram, names: list[str]) -> list[dict[str, Any]]:
             if system.flows and max(sample.invasion.values(), default=0.0) > 0:
                 continue
             for place in piece.places[1 :: max(len(piece.places) // 16, 1)]:
+                if system.budget.used_up():
+                    break
                 found = assess(family, place)
                 period = period_of(family, complex(found.modes[0]))
                 if found.growth[0] > found.resolution and period > 0 and place[-1] >= MARGIN:
                     starts.append((number, place))
                     periods.append(period)
-    if not starts:
+    if not starts or system.budget.used_up():
         return []
     places = np.array([place for _, place in starts])
     values, usual = family.values(places[:, -1]), float(np.median(periods))
     kick = 1 + 0.05 * np.cos(1 + 2.0 * np.arange(system.size))
-    points = system.simulate(family.lifted(places[:, :-1] * kick, 1e-6), 400 * usual, values)
+    points = system.run_on(family.lifted(places[:, :-1] * kick, 1e-6), 400 * usual, values)
+    if system.budget.used_up():
+        return []
     interval = usual / 48 if system.flows else system.cycle
     seen = _record(family, points, values, interval, 480)
     cycles = []

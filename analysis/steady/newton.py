@@ -16,6 +16,9 @@ STEP = 1e-6
 """The relative step of central differences. Their error is about 1e-10."""
 
 _ITERATIONS = 60
+_ALWAYS = 6
+"""The iterations that are made even when the budget is spent: enough from a near guess."""
+
 _CONVERGED = 1e-9
 _NUMBERS = 4_000_000
 _SLIGHT = 0.01
@@ -31,6 +34,7 @@ def per_capita(system: System, points: Array, values: Values | None = None) -> A
 def log_jacobians(system: System, points: Array, values: Values | None = None) -> Array:
     """Return [point, i, j] of d(f_i / x_i) / d ln x_j, whose eigenvalues at rest are those of f."""
     count, size = points.shape
+    system.budget.spent += count * size**2 * (6 + size / 50)  # with what is then done to them
     factors = np.concatenate([1 + STEP * np.eye(size), 1 - STEP * np.eye(size)])
     each = {k: np.repeat(np.broadcast_to(v, count), 2 * size) for k, v in (values or {}).items()}
     moved = per_capita(system, (points[:, None] * factors).reshape(-1, size), each)
@@ -72,8 +76,8 @@ def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
     points, found = system.tidy(guesses), np.full(guesses.shape, np.nan)
     pending = np.flatnonzero(np.isfinite(points).all(axis=1))
     optional = _single_options(system) & (points > 0)
-    for _ in range(_ITERATIONS):
-        if not len(pending):
+    for turn in range(_ITERATIONS):
+        if not len(pending) or (turn >= _ALWAYS and system.budget.used_up()):
             break
         x, own = points[pending], {key: given[pending] for key, given in values.items()}
         residual = per_capita(system, x, own)
@@ -100,6 +104,10 @@ def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
             done &= ~back.any(axis=1)
         points[pending] = system.tidy(moved)
         pending = pending[sound & ~done & (step.min(axis=1) > -1e8)]
+    # A runaway stock can make the steps merely small, and what is zero may not stay so.
+    solved = np.flatnonzero(np.isfinite(found).all(axis=1))
+    change = system.rates(found[solved], {key: given[solved] for key, given in values.items()})
+    found[solved[~(np.abs(change) * system.cycle <= 1e-6 * found[solved]).all(axis=1)]] = np.nan
     return found
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from fishdown.analysis.steady.search import Search, other_starts
-from fishdown.analysis.steady.settle import trajectory
 from fishdown.analysis.steady.system import System
 from fishdown.core.arrays import Array
 
@@ -45,7 +44,10 @@ def paths(system: System, search: Search, names: list[str]) -> tuple[Array, Arra
     step = (
         span / steps if system.flows else system.cycle * max(round(span / steps / system.cycle), 1)
     )
-    points = trajectory(system, starts, step, max(round(span / step), 10)).swapaxes(0, 1)
+    path = [starts]
+    while len(path) <= 10 or (len(path) <= round(span / step) and not system.budget.used_up()):
+        path.append(system.simulate(path[-1], step))
+    points = np.swapaxes(path, 0, 1)
     measured = np.full((*points.shape[:2], len(names)), np.nan)
     sound = np.isfinite(points).all(axis=2)
     measured[sound] = system.measure(points[sound], names)
@@ -57,6 +59,8 @@ def maps(system: System, point: Array) -> dict[str, Array]:
     plan, found = system.plan, dict[str, Array]()
     stocks = point[system.variables("x")].reshape(-1, system.patches)
     for component, density in zip(plan.dynamics.components, stocks, strict=True):
+        if component.kind == "memory":
+            continue
         name = f"biomass.{component.species}"
         found[name] = found.get(name, 0.0) + component.weight * density
     if "habitat" in plan.state_rows:

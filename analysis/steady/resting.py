@@ -13,16 +13,19 @@ import numpy as np
 from fishdown.abm.candidates import Candidates, Families, count
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.newton import log_jacobians, per_capita, solve
-from fishdown.analysis.steady.stability import growth_rates
+from fishdown.analysis.steady.reasons import HUGE, runaways, without_limit
+from fishdown.analysis.steady.settle import settle, without_rare
+from fishdown.analysis.steady.stability import growth_rates, stability
 from fishdown.analysis.steady.system import System
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
 
 STABLE, NEUTRAL, UNSTABLE, NOT_FOUND = "stable", "neutral", "unstable", "not found"
 
-MAX_VARIABLES = 400
-"""The Jacobians are dense, and there are several for each candidate."""
+_MANY = 100
+"""With more variables than this, candidates are settled one by one, with fewer Jacobians."""
 
 _RUNS = (1, 4, 16)
 """The lengths of the runs before each attempt, in scenario durations."""
@@ -42,12 +45,14 @@ class Rest:
             round it; or `not found`.
         indicators: Each one's value for each candidate, or NaN if no state was found.
             `return_time` is always there, and is NaN unless the state is stable.
-        runaway: The variables that grew a millionfold where no state was found.
+        runaway: The variables that grew without limit where no state was found.
+        reasons: What is known of why no state was found, in words.
     """
 
     state: Any
     indicators: dict[str, Array]
     runaway: set[str]
+    reasons: set[str]
 
 
 class Resting:
@@ -57,13 +62,19 @@ class Resting:
         scenario: What the candidates change.
         indicators: The names to measure, which may include `return_time`.
         at: The time at which rules and schedules are held; the start by default.
+        budget: A limit on the work of all calls; past it, candidates are `not found`.
     """
 
     def __init__(
-        self, scenario: Scenario, indicators: Sequence[str] = (), at: float | None = None
+        self,
+        scenario: Scenario,
+        indicators: Sequence[str] = (),
+        at: float | None = None,
+        budget: Budget | None = None,
     ) -> None:
         self.names = [name for name in dict.fromkeys(indicators) if name != "return_time"]
         self._families, self._at = Families(scenario), at
+        self._budget = budget or Budget()
         self._last: System | None = None
 
     def __call__(self, candidates: Candidates) -> Rest:
@@ -72,32 +83,38 @@ class Resting:
         state = np.full(total, NOT_FOUND, dtype=object)
         table = np.full((total, len(self.names) + 1), np.nan)
         runaway: set[str] = set()
+        reasons: set[str] = set()
         for family in self._families.each(candidates):
             system = self._system(family.plan)
             if by_patch := [key for key, given in family.values.items() if given.ndim > 1]:
                 raise InputError(f"at equilibrium, {by_patch[0]} cannot differ between patches")
-            size = max(_NUMBERS // system.size**2, 1)
+            size = 1 if system.size > _MANY else _NUMBERS // system.size**2
             for first in range(0, len(family.members), size):
                 members = family.members[first : first + size]
                 values = _some(family.values, slice(first, first + size))
+                if self._budget.used_up():
+                    break
                 with np.errstate(all="ignore"):
-                    points, state[members], table[members, -1] = rest(system, len(members), values)
+                    if system.size > _MANY:
+                        points, state[members], table[members, -1] = _alone(system, values, reasons)
+                    else:
+                        points, state[members], table[members, -1] = rest(
+                            system, len(members), values
+                        )
                 found = state[members] != NOT_FOUND
-                huge = (points[~found] > 1e6 * system.scale).any(axis=0)
-                runaway |= {system.names[i // system.patches] for i in np.flatnonzero(huge)}
+                runaway |= runaways(system, points[~found])
+                if not (found.any() or reasons or runaway) and system.size <= _MANY:
+                    first_values = {key: given[0] for key, given in values.items()}
+                    reasons.add(settle(system, system.start, first_values).reason)
                 if self.names and found.any():
                     measured = system.measure(points[found], self.names, _some(values, found))
                     table[members[found], :-1] = measured
-        return Rest(state, dict(zip([*self.names, "return_time"], table.T, strict=True)), runaway)
+        indicators = dict(zip([*self.names, "return_time"], table.T, strict=True))
+        return Rest(state, indicators, runaway, (reasons | {without_limit(runaway)}) - {""})
 
     def _system(self, plan: Plan) -> System:
         if self._last is None or self._last.plan is not plan:
-            system = System(plan, self._at)
-            if system.size > MAX_VARIABLES:
-                raise InputError(
-                    f"this fishery has {system.size:,} variables, and the limit for many steady "
-                    f"states at once is {MAX_VARIABLES}; use fewer patches, or run a sweep"
-                )
+            system = System(plan, self._at, self._budget)
             if system.cycle > 1.000001 * plan.timeline.dt:
                 raise InputError(
                     "this fishery has seasons, so its catch is never steady; "
@@ -117,7 +134,7 @@ def rest(system: System, total: int, values: Values) -> tuple[Array, Any, Array]
     duration = max(timeline.end - timeline.start, 50 * timeline.dt)
     for length in _RUNS:
         own = _some(values, pending)
-        ends = system.simulate(running[pending], length * duration, own)
+        ends = system.run_on(running[pending], length * duration, own)
         running[pending] = np.where(np.isfinite(ends), ends, running[pending])
         trial = _uninvadable(system, running[pending], own)
         solved = np.isfinite(trial).all(axis=1)
@@ -129,10 +146,28 @@ def rest(system: System, total: int, values: Values) -> tuple[Array, Any, Array]
                 [leading < -flat, leading <= flat, swings], [STABLE, NEUTRAL, UNSTABLE], NOT_FOUND
             )
             points[who], times[who] = trial, np.where(leading < -flat, -1 / leading, np.nan)
-        if not len(pending := np.flatnonzero(state == NOT_FOUND)):
+        bounded = (running <= HUGE * system.scale).all(axis=1)
+        pending = np.flatnonzero((state == NOT_FOUND) & bounded)
+        if not len(pending) or system.budget.used_up():
             break
-    points[pending] = running[pending]
+    points[state == NOT_FOUND] = running[state == NOT_FOUND]
     return points, state, times
+
+
+def _alone(system: System, values: Values, reasons: set[str]) -> tuple[Array, str, float]:
+    """Return the same for one candidate of a large system, and add any reason for a failure."""
+    own = {key: given[0] for key, given in values.items()}
+    end = settle(system, system.start, own, rounds=7)
+    point = end.point
+    if end.ending == "cycling":
+        point = solve(system, end.orbit.mean(axis=0)[None], own)[0]
+    if end.ending == "not converged" or not np.isfinite(point).all():
+        reasons.add(end.reason)
+        return end.point[None], NOT_FOUND, np.nan
+    found = end.stability or stability(system, point, own)
+    repels = UNSTABLE if end.ending == "cycling" else NOT_FOUND
+    state = STABLE if found.stable else NEUTRAL if found.neutral else repels
+    return point[None], state, found.return_time
 
 
 def _some(values: Values, which: Any) -> Values:
@@ -141,10 +176,8 @@ def _some(values: Values, which: Any) -> Values:
 
 def _uninvadable(system: System, starts: Array, values: Values) -> Array:
     """Return steady states that nothing absent can invade, or NaN."""
-    guesses, found = starts.copy(), np.full_like(starts, np.nan)
-    for unit in system.units:
-        rare = (guesses[:, unit.members] < _RARE * system.scale[unit.members]).all(axis=1)
-        guesses[np.ix_(rare, unit.members)] = 0.0
+    guesses = without_rare(system, starts, starts < _RARE * system.scale)
+    found = np.full_like(starts, np.nan)
     pending = np.arange(len(starts))
     for _ in range(min(2 * len(system.units) + 2, 30)):
         own = _some(values, pending)
@@ -163,7 +196,7 @@ def _uninvadable(system: System, starts: Array, values: Values) -> Array:
         if not solved.all():
             who = pending[~solved]
             guesses[who], again[~solved] = _drop(system, guesses[who], _some(own, ~solved))
-        if not len(pending := pending[again]):
+        if not len(pending := pending[again]) or system.budget.used_up():
             break
     return found
 

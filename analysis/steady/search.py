@@ -1,12 +1,13 @@
 """Finding the steady states of a system, those on the boundary and the unstable ones included."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from fishdown.analysis.steady.newton import per_capita
-from fishdown.analysis.steady.settle import Attractor, Ending, confirmed, ending_at, settle
-from fishdown.analysis.steady.stability import Stability, growth_rates, stability
+from fishdown.analysis.steady.newton import solve
+from fishdown.analysis.steady.settle import Attractor, Ending, ending_at, settle
+from fishdown.analysis.steady.stability import Stability, stability
 from fishdown.analysis.steady.system import System, Values
 from fishdown.core.arrays import Array
 
@@ -18,6 +19,7 @@ MOST_UNITS = 14
 _WORK = 6e6
 """Guesses x variables squared that one search may spend."""
 
+_BATCH = 2e5
 _GUESSES = 48
 _SAME = 1e-5
 
@@ -67,14 +69,27 @@ def find_steady_states(
     """
     units = len(system.units)
     complete = units <= most_units and 2 ** (units + 1) * system.size**2 <= 2 * _WORK
-    attractors = [settle(system, system.start, values)]
-    if not complete:
-        attractors += [settle(system, start, values, rounds=5) for start in other_starts(system)]
+    budget = system.budget
+    with budget.part(0.5):
+        attractors = [settle(system, system.start, values)]
+    with budget.part(0.5):
+        for start in () if complete else other_starts(system):
+            if not budget.used_up():
+                attractors.append(settle(system, start, values, rounds=5))
     ends = np.array([attractor.orbit.mean(axis=0) for attractor in attractors])
     guesses = _every_set(system, ends[0]) if complete else _neighbours(system, ends)
+    guesses = np.vstack([ends, guesses])
     rests = [a.point for a in attractors if a.ending in ("steady", "extinct")]
-    points = np.vstack([*rests, confirmed(system, np.vstack([ends, guesses]), values)])
-    states = [_examine(system, point, values) for point in _distinct(points)]
+    solved = []
+    with budget.part(0.6):
+        for batch in np.array_split(guesses, math.ceil(len(guesses) * system.size**2 / _BATCH)):
+            if len(batch) and not (solved and budget.used_up()):
+                solved.append(solve(system, batch, values))
+    states: list[SteadyState] = []
+    for point in _distinct(np.vstack([*rests, *solved])):
+        if not (states and budget.used_up()):
+            states.append(SteadyState(point, stability(system, point, values)))
+    complete &= not budget.cut_short
     states = _lines_once(system, states)
     states.sort(key=lambda state: _rank(system, state))
     return Search(states, complete, attractors)
@@ -139,23 +154,6 @@ def _distinct(points: Array) -> Array:
         if not any((np.abs(point - other) <= _SAME * point).all() for other in group):
             group.append(point)
     return np.reshape([p for group in groups.values() for p in group], (-1, points.shape[1]))
-
-
-def _examine(system: System, point: Array, values: Values | None) -> SteadyState:
-    """Return a state with its stability, allowing for growth that has no limit when rare."""
-    found = stability(system, point, values)
-    if system.simplices and system.flows:  # shares are held to their sum at a rate of 1
-        found = replace(found, resolution=max(found.resolution, 1e-9))
-    # A Gompertz stock that shrinks at 1e-12 of its usual size still grows when rarer than that.
-    held = [u for u in system.units if len(u.members) == 1 and found.invasion.get(u.name, 1) < 0]
-    if held:
-        members = [unit.members[0] for unit in held]
-        trial = point.copy()
-        trial[members] = 1e-200 * system.scale[members]
-        rates = growth_rates(system, per_capita(system, trial[None], values)[0, members])[1]
-        rarer = {u.name: float(r) for u, r in zip(held, rates, strict=True) if r > found.resolution}
-        found = replace(found, invasion=found.invasion | rarer)
-    return SteadyState(point, found)
 
 
 def _lines_once(system: System, states: list[SteadyState]) -> list[SteadyState]:

@@ -1,13 +1,15 @@
 """Running a fishery on until it is clear where it ends: at rest, on a cycle, or with no fish."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from fishdown.analysis.steady.newton import per_capita, solve
-from fishdown.analysis.steady.stability import stability
+from fishdown.analysis.steady.reasons import chatter, runaways, without_limit
+from fishdown.analysis.steady.stability import Stability, stability
 from fishdown.analysis.steady.system import System, Values
 from fishdown.core.arrays import Array
 
@@ -32,12 +34,16 @@ class Attractor:
         point: The steady state, or else the last point reached; NaN if the run blew up.
         orbit: [time, variable] over one period of a cycle; else the last stretch, or the point.
         period: That of a cycle; otherwise NaN.
+        reason: Why it has no steady state to rest at, if that is known.
+        stability: That of the steady state, if it ends at one.
     """
 
     ending: Ending
     point: Array
     orbit: Array
     period: float = math.nan
+    reason: str = ""
+    stability: Stability | None = None
 
     @property
     def low(self) -> Array:
@@ -61,13 +67,19 @@ def settle(
     barred = {unit.name for unit in system.units if not point[unit.members].any()}
     orbit = point[None]
     for turn in range(rounds):
-        before, point = point, system.simulate(point[None], span, values)[0]
+        before, point = point, system.run_on(point[None], span, values)[0]
         if not np.isfinite(point).all():
-            return Attractor("not converged", point, point[None])
+            return Attractor("not converged", point, point[None], reason="its run blows up")
+        if names := runaways(system, point[None]):
+            return Attractor("not converged", point, point[None], reason=without_limit(names))
         rest = _rest_near(system, point, before, values, barred)
         if rest is not None:
-            return Attractor(ending_at(system, rest), rest, rest[None])
+            return rest
+        if system.budget.used_up():
+            return Attractor("not converged", point, point[None])
         if turn >= min(2, rounds - 1):
+            if reason := chatter(system, point, values):
+                return Attractor("not converged", point, point[None], reason=reason)
             step = system.cycle * (max(span / system.cycle / 2000, 1.0) if system.flows else 1)
             orbit = trajectory(system, point[None], step, _SAMPLES, values)[:, 0]
             if (cycle := _cycle(system, orbit, step, values)) is not None:
@@ -77,16 +89,38 @@ def settle(
     return Attractor("not converged", point, orbit)
 
 
-def confirmed(system: System, guesses: Array, values: Values | None) -> Array:
-    """Return what `solve` does, with NaN wherever the point is not truly at rest.
-
-    A runaway stock can make Newton's steps merely small, and what is zero may not stay so.
-    """
-    points = solve(system, guesses, values)
-    found = np.flatnonzero(np.isfinite(points).all(axis=1))
-    change = np.abs(system.rates(points[found], values)) * system.cycle
-    points[found[~(change <= 1e-6 * points[found]).all(axis=1)]] = np.nan
+def without_rare(system: System, points: Array, rare: Any) -> Array:
+    """Return the points without each unit all of whose variables are marked as rare."""
+    points = points.copy()
+    for unit in system.units:
+        points[np.ix_(rare[:, unit.members].all(axis=1), unit.members)] = 0.0
     return points
+
+
+def rests_near(
+    system: System, points: Array, values: Values | None, sizes: Array, within: float = _NEAR
+) -> Iterator[Array]:
+    """Yield steady states beside the ends of runs, or NaN, leaving out more or less of what fades.
+
+    What fades never reaches zero in a run, and Newton's method finds no state that still holds it.
+    Distances are relative to `sizes`. The caller judges stability, and may stop at any answer.
+    """
+    falling = per_capita(system, points, values) <= 0
+    each = {key: np.broadcast_to(given, len(points)) for key, given in (values or {}).items()}
+    tried: list[Array] = []
+    for small in (1e-4, 0.0, within, 1e-9):
+        rare = (points < small * sizes) & (falling | (points < 1e-12 * sizes))
+        guesses, rests = without_rare(system, points, rare), np.full(points.shape, np.nan)
+        fresh = np.isfinite(guesses).all(axis=1)
+        for earlier in tried:
+            fresh &= (guesses != earlier).any(axis=1)
+        tried.append(guesses)
+        if fresh.any():
+            rests[fresh] = solve(system, guesses[fresh], {k: v[fresh] for k, v in each.items()})
+            rests[~(np.abs(rests - points) < within * np.maximum(rests, sizes)).all(axis=1)] = (
+                np.nan
+            )
+            yield rests
 
 
 def ending_at(system: System, point: Array) -> Ending:
@@ -106,22 +140,11 @@ def trajectory(
 
 def _rest_near(
     system: System, point: Array, before: Array, values: Values | None, barred: set[str]
-) -> Array | None:
+) -> Attractor | None:
     """Return the steady state that has caught this run, if one has."""
-    guesses = [point]
-    falling = per_capita(system, point[None], values)[0] < 0
-    for small in (1e-9, 1e-4, _NEAR):
-        fading = (point < small * system.scale) & (falling | (point <= before))
-        guess = point.copy()
-        for unit in system.units:
-            if fading[unit.members].all():
-                guess[unit.members] = 0.0
-        if (guess != guesses[-1]).any():
-            guesses.append(guess)
-    for guess in guesses:
-        rest = confirmed(system, guess[None], values)[0]
+    for (rest,) in rests_near(system, point[None], values, system.scale):
         distance = np.max(np.abs(rest - point) / np.maximum(rest, system.scale))
-        if not distance < _NEAR:
+        if np.isnan(distance):
             continue
         found = stability(system, rest, values)
         rates = [rate for name, rate in found.invasion.items() if name not in barred]
@@ -133,7 +156,7 @@ def _rest_near(
             or leading < -found.resolution
             or (leading <= found.resolution and distance < 1e-5)
         ):
-            return rest
+            return Attractor(ending_at(system, rest), rest, rest[None], stability=found)
     return None
 
 

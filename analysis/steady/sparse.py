@@ -81,6 +81,7 @@ class Sparse:
         from scipy.sparse import csc_array
 
         self.variables, self.size, self._product = variables, len(variables), product
+        self._budget = system.budget
         colour, owners = _colours(system)
         row, patch = np.divmod(variables, system.patches)
         position = np.full(system.size, -1)
@@ -149,6 +150,7 @@ class Sparse:
         if not self.sound:
             return lambda rhs: np.full(size, np.nan)
         factors = splu((self.local - diags_array(shifts)).tocsc())
+        self._budget.spent += 20 * factors.nnz + 200 * size
 
         def common(vector: Any) -> Any:
             return shared.T @ ((self.times(vector) - self.local @ vector) / norm)

@@ -15,6 +15,9 @@ from fishdown.core.arrays import Array, Index
 _TRACE = 1e-12
 """The size at which an absent variable is tried, relative to its usual one."""
 
+_FAINT = 1e-200
+"""A Gompertz stock that shrinks at a trace of its usual size still grows when rarer than that."""
+
 _NEUTRAL = 1e-8
 """Growth this small, relative to the fastest mode, cannot be told from zero."""
 
@@ -72,6 +75,8 @@ def stability(system: System, point: Array, values: Values | None = None) -> Sta
     modes, growth = growth_rates(system, eigenvalues)
     order = np.argsort(-growth, kind="stable")
     resolution = _NEUTRAL * max(fastest, 1e-6)
+    if system.simplices and system.flows:  # shares are held to their sum at a rate of 1
+        resolution = max(resolution, 1e-9)
     return Stability(modes[order], growth[order], invasion_rates(system, point, values), resolution)
 
 
@@ -126,6 +131,12 @@ def invasion_rates(system: System, point: Array, values: Values | None = None) -
         matrices = rates[:size, own].transpose(1, 2, 0) / (_TRACE * system.scale[own])[:, None]
         growth = growth_rates(system, np.linalg.eigvals(matrices))[1].max(axis=1)
         found.update(zip(groups[size], growth.tolist(), strict=True))
+    if held := [name for name in groups.get(1, ()) if found[name] < 0]:
+        own = np.array([small[name][0] for name in held])
+        trial = point.copy()
+        trial[own] = _FAINT * system.scale[own]
+        rarer = growth_rates(system, system.rates(trial[None], values)[0, own] / trial[own])[1]
+        found.update((n, r) for n, r in zip(held, rarer.tolist(), strict=True) if r > 1e-9)
     return {name: found[name] for name in members}
 
 

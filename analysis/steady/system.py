@@ -12,10 +12,11 @@ from fishdown.abm import clock
 from fishdown.abm.equations import Equations
 from fishdown.abm.plan import Plan
 from fishdown.abm.timeline import whole_multiple
+from fishdown.analysis.steady.budget import Budget
 from fishdown.core.arrays import Array, Index, index
 from fishdown.core.errors import blame
 from fishdown.core.integrate import integrate
-from fishdown.core.jit import Program
+from fishdown.core.jit import Program, kernel
 
 Values = Mapping[str, Any]
 """Dotted keys, each with one number or one for each point."""
@@ -23,6 +24,21 @@ Values = Mapping[str, Any]
 _LANES = 256
 _WHOLE_SEA = ("size", "market")
 """The states of which a block keeps the same number in every patch."""
+
+_RULES = ("policy", "stay", "cap", "market", "stop")
+"""The phases that may answer the state once a step, and so cannot be held for longer."""
+
+_PIECE = 20_000
+"""Steps x variables of one run between looks at the budget."""
+
+_CALL = 6000
+"""The work of one call from Python, in the units of `Budget`."""
+
+
+@kernel
+def count_call(calls: Index, worth: int) -> None:
+    """Count evaluations of the rates."""
+    calls[0] += worth
 
 
 @dataclass(frozen=True)
@@ -48,9 +64,11 @@ class System:
         simplices: For each adaptive fleet, the variables that sum to 1.
         allowed: False for what is always 0 in a point: the closed options, and all but the first
             patch of a variable that belongs to the whole sea, such as a fleet's size.
+        budget: The work done on it, and the most that searches may do; by default no limit.
     """
 
-    def __init__(self, plan: Plan, at: float | None = None) -> None:
+    def __init__(self, plan: Plan, at: float | None = None, budget: Budget | None = None) -> None:
+        self.budget = budget or Budget()
         self.plan, self.at, self.patches = plan, at, plan.sea.patches
         self._doors: dict[tuple[int, tuple[str, ...]], _Door] = {}
         door = self._door(1, ())
@@ -95,9 +113,27 @@ class System:
         """Return the points after this time, or NaN for those that blow up."""
         return self._apply("simulate", points, values, duration)
 
+    def run_on(self, points: Array, duration: float, values: Values | None = None) -> Array:
+        """Return what `simulate` does, or else the points reached when the budget ran out."""
+        # The pieces do not depend on how many points there are, so nor does any one run.
+        piece = max(_PIECE // self.size * self.plan.timeline.dt // self.cycle, 8) * self.cycle
+        while duration > 1.5 * piece:
+            sound = np.isfinite(points).all(axis=1, keepdims=True)
+            points = np.where(sound, self.simulate(np.nan_to_num(points), piece, values), np.nan)
+            duration -= piece
+            if self.budget.used_up() or not sound.any():
+                return points
+        sound = np.isfinite(points).all(axis=1, keepdims=True)
+        return np.where(sound, self.simulate(np.nan_to_num(points), duration, values), np.nan)
+
     def measure(self, points: Array, names: list[str], values: Values | None = None) -> Array:
         """Return [point, indicator]."""
         return self._apply("measure", points, values, names=tuple(names))
+
+    def sailing(self, point: Array, values: Values | None = None) -> Any:
+        """Return [metier, patch]: whether the effort of each option leaves port at this point."""
+        self.rates(point[None], values)
+        return self._door(1, (), tuple(values or ())).equations.block.arrays["activity"] > 0
 
     def tidy(self, points: Array) -> Array:
         """Return the points with closed options empty and each fleet's shares summing to 1."""
@@ -130,7 +166,12 @@ class System:
         plan = self.plan
         species: dict[str, list[int]] = {}
         for row, component in enumerate(plan.dynamics.components):
-            species.setdefault(component.species, []).append(row)
+            if component.kind != "memory":
+                species.setdefault(component.species, []).append(row)
+        for row, component in enumerate(plan.dynamics.components):
+            # What a model remembers of one species comes and goes with it.
+            if component.kind == "memory" and component.stage in species:
+                species[component.stage].append(row)
         wholes = [
             Unit(name, "species", self.variables("x", rows)) for name, rows in species.items()
         ]
@@ -170,7 +211,10 @@ class System:
         names: tuple[str, ...] = (),
     ) -> Array:
         count = len(points)
-        width = min(max(_LANES // self.patches, 1), 4 ** math.ceil(math.log(max(count, 1), 4)))
+        base = 2 if job == "simulate" else 4
+        width = min(
+            max(_LANES // self.patches, 1), base ** math.ceil(math.log(max(count, 1), base))
+        )
         each = {key: np.broadcast_to(v, count) for key, v in (values or {}).items()}
         door = self._door(width, names, tuple(each))
         out = np.empty((count, len(names) or self.size))
@@ -181,6 +225,8 @@ class System:
             placed[:, self._copies[:, 1:]] = placed[:, self._copies[:, :1]]
             result = getattr(door, job)(placed.reshape(width, -1, self.patches), *more)
             out[first : first + width] = result.reshape(width, -1)[: count - first]
+            inside = door.take_calls() * (width * self.size + 40)
+            self.budget.spent += _CALL + 3 * width * self.size + inside
         if not names:
             out[:, self._copies[:, 1:]] = 0.0
         return out
@@ -206,8 +252,21 @@ class _Door:
             if timeline.continuous
             else block.ops("grow", "commit", "move", "settle")
         )
-        program = Program([*block.decisions(), *after])
+        self._calls = np.zeros(1, dtype=np.int64)
+        tally = {"calls": self._calls}
+        # A step is worth several evaluations if it integrates, and many if a market must clear.
+        worth = (6 if timeline.continuous else 1) + 40 * bool(block.phases["market"])
+        program = Program([*block.decisions(), *after, count_call.bind(tally, worth=worth)])
         self._run = clock.run_steps.bind(block.arrays, program=program, measured_rows=1)
+        self._stepwise = not self.flows or any(block.phases[phase] for phase in _RULES)
+        if self.flows:
+            self._decide = Program(block.decisions())
+            self._derivative = Program([*block.derivative(), count_call.bind(tally, worth=1)])
+
+    def take_calls(self) -> int:
+        """Return about how many times runs have evaluated the rates since this was last asked."""
+        calls, self._calls[0] = int(self._calls[0]), 0
+        return calls
 
     def set(self, values: dict[str, Array]) -> None:
         changed = {
@@ -228,23 +287,26 @@ class _Door:
         block = self.equations.block
         arrays, rows = block.arrays, index(self.equations.rows)
         self.equations.place(points)
+        cycles = max(round(duration / self.cycle), 1)
         if self.flows:
-            Program(block.decisions())()
             arrays["stride"].fill(block.plan.timeline.dt)
+            cycles = int(duration / self.cycle + 1e-9) if self._stepwise else 0
+        if cycles:
+            arrays["step"][0] = self._steps  # the same season as step 0, at which no fleet adapts
+            arrays["stop"][0] = self._steps * (1 + cycles)
+            self._run()
+            arrays["step"][0] = 0
+        if self.flows and (left := duration - cycles * self.cycle) > 1e-9 * self.cycle:
+            self._decide()
             integrate.bind(
                 arrays,
                 rows=rows,
                 checked=len(rows),
-                derivative=Program(block.derivative()),
-                dt=float(duration),
+                derivative=self._derivative,
+                dt=float(left),
                 stages=block.lanes(len(rows), 6),
                 lane_work=block.lanes(2),
                 run_work=np.zeros((3, block.runs)),
             )()
-        else:
-            arrays["step"][0] = self._steps  # the same season as step 0, at which no fleet adapts
-            arrays["stop"][0] = self._steps * (1 + max(round(duration / self.cycle), 1))
-            self._run()
-            arrays["step"][0] = 0
         ends = self.equations.read("state")
         return np.where((arrays["stalled"] == 0)[:, None, None], ends, np.nan)

@@ -175,10 +175,10 @@ def test_built_in_scenarios_are_followed_over_the_whole_range(name):
     assert result.to_dict()["no_stable_state"] == []
 
 
-def test_a_line_of_steady_states_is_not_reported_as_no_tipping_point():
+def test_a_runaway_stock_is_not_reported_as_no_tipping_point():
     result = tipping("moorea", simulate=False)
     assert result.status == "not_converged"
-    assert "neutral" in str(result)
+    assert "corallivores grows without limit" in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.basins.survey import survey
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.system import System
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
@@ -31,6 +32,7 @@ def basins(
     resolution: int | None = None,
     horizon: float | None = None,
     at: float | None = None,
+    budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
     seed: int | None = None,
     replicates: int | None = None,
@@ -46,6 +48,7 @@ def basins(
         resolution: The cells along each side of the map: 60, or 6 on a large system.
         horizon: The time within which tipping by chance counts; the scenario's length by default.
         at: The time at which schedules and policy are held; the start by default.
+        budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         seed: The random seed, of the starts and of the runs; the scenario's own by default.
         replicates: How many random runs to make from each attractor; 200 by default.
@@ -64,7 +67,7 @@ def basins(
         raise InputError(f"horizon is {shown(horizon)}; give a time above 0, of 1e8 steps at most")
     if at is not None and not (isinstance(at, Real) and math.isfinite(at)):
         raise InputError(f"at is {shown(at)}; give a finite time")
-    system = System(plan, at)
+    system = System(plan, at, Budget(budget))
     points = max(samples or 0, (resolution or 0) ** 2)
     require_memory(8.0 * points * 70 * system.size, "use fewer samples or a lower resolution")
     axes = [axes] if isinstance(axes, str) else list(axes)

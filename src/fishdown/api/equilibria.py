@@ -11,6 +11,7 @@ import numpy as np
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.steady import portrait
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.search import Search, SteadyState, find_steady_states
 from fishdown.analysis.steady.system import System
 from fishdown.api import storage
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
     from fishdown.views.style import Chart
 
-_KEYS = ("at", "complete", "ending", "cycle", "map_step", "equilibria")
+_KEYS = ("at", "complete", "out_of_budget", "ending", "reason", "cycle", "map_step", "equilibria")
 _TABLES = ("modes", "paths", "maps")
 _MAPPED = 3
 
@@ -34,6 +35,7 @@ def equilibria(
     scenario: Source = "coast",
     *,
     at: float | None = None,
+    budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
@@ -43,6 +45,7 @@ def equilibria(
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         at: The time at which schedules and policy are held; the start by default.
+        budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         out: A folder to save the result in. Without it nothing is written.
         overwrite: Replace an earlier result in that folder.
@@ -51,7 +54,7 @@ def equilibria(
     at = plan.timeline.start if at is None else at
     if isinstance(at, bool | str) or not math.isfinite(at):
         raise InputError(f"at is {at!r}; give a time, such as {plan.timeline.end:g}")
-    system = System(plan, float(at))
+    system = System(plan, float(at), Budget(budget))
     return EquilibriaResult._from_search(system, find_steady_states(system))._kept(out, overwrite)
 
 
@@ -115,6 +118,8 @@ class EquilibriaResult(Result):
             "at": system.at,
             "complete": search.complete,
             "ending": search.ending,
+            "out_of_budget": system.budget.cut_short,
+            "reason": end.reason or None,
             "cycle": cycle,
             "map_step": None if system.flows else system.cycle,
             "equilibria": [
@@ -127,7 +132,8 @@ class EquilibriaResult(Result):
             columns=["state", "real", "imaginary"],
         )
         shown = portrait.state_indicators(system)
-        times, runs = portrait.paths(system, search, shown)
+        with system.budget.extra(0.15):
+            times, runs = portrait.paths(system, search, shown)
         paths = pd.DataFrame(runs.reshape(-1, len(shown)), columns=shown)
         paths.insert(0, "time", np.tile(times, len(runs)))
         paths.insert(0, "path", np.repeat(np.arange(len(runs)), len(times)))

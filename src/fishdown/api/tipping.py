@@ -10,6 +10,7 @@ from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis import tipping as analysis
 from fishdown.analysis.ranges import read_range, read_ranges
 from fishdown.analysis.steady.branches import follow
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.loops import find_cycles
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
@@ -31,6 +32,7 @@ def tipping(
     *,
     at: float | None = None,
     simulate: bool = True,
+    budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
@@ -43,6 +45,7 @@ def tipping(
             key, with any range that `sweep` takes, maps the regimes.
         at: The time at which to hold schedules and policy; the start by default.
         simulate: Also measure cycles, and sweep up and down to confirm each loop.
+        budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         out: A folder to save the result in.
         overwrite: Replace an earlier result in that folder.
@@ -63,7 +66,8 @@ def tipping(
         second = read_ranges(prepared, {other: vary[other] for other in others})
     else:
         (key, low, high), second = analysis.default_range(Plan(prepared)), {}
-    family = analysis.family_of(prepared, key, low, high, at)
+    work = Budget(budget)
+    family = analysis.family_of(prepared, key, low, high, at, work)
     settings = [{other: level} for other, own in second.items() for level in own.levels()]
     for setting in settings:
         Plan(prepared.with_values(setting))
@@ -71,18 +75,26 @@ def tipping(
     names = analysis.indicators_of(plan)
     regimes = []
     for setting in settings:
-        own = follow(analysis.family_of(prepared.with_values(setting), key, low, high, at))
+        changed = prepared.with_values(setting)
+        own = follow(analysis.family_of(changed, key, low, high, at, Budget(budget)))
         regimes.append(
             {"level": next(iter(setting.values())), **analysis.findings_of(own, names[:1])}
         )
+    with work.extra(0.1):
+        reason = analysis.reason_for_gaps(diagram)
+    with work.extra(0.4):
+        cycles = find_cycles(diagram, names) if simulate else []
+        loop = analysis.loop_of(diagram, names) if simulate else None
     record = {
         "varied": [key, *second],
         "range": [low, high],
         "at": plan.timeline.start if at is None else at,
         "mean_field": any(fleet.behaviour.single_vessels for fleet in plan.fleets.all),
         **analysis.findings_of(diagram, names),
-        "cycles": find_cycles(diagram, names) if simulate else [],
-        "loop": analysis.loop_of(diagram, names) if simulate else None,
+        "reason": reason,
+        "out_of_budget": work.cut_short,
+        "cycles": cycles,
+        "loop": loop,
         "regimes": regimes,
     }
     columns = ["branch", "segment", "value", "stable", *names]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.ranges import read_range
+from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.yields import FACTOR, YieldCurve
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
@@ -23,6 +24,7 @@ def yields(
     scenario: Source,
     vary: Mapping[str, Any] | None = None,
     *,
+    budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
@@ -33,6 +35,7 @@ def yields(
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         vary: One dotted key, or `effort_factor`, with its range. By default a common factor on
             every fleet's effort goes from 0 to where the yield is spent.
+        budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         out: A folder to save the result in.
         overwrite: Replace an earlier result in that folder.
@@ -46,9 +49,11 @@ def yields(
         span = read_range(given, key)
         if not all(type(v) in (int, float) and abs(v) < 1e300 for v in span.values):
             raise InputError(f"the range of {key} must hold only finite numbers")
-    curve = YieldCurve(prepared, key)
+    curve = YieldCurve(prepared, key, Budget(budget))
     rows, marks = curve.trace(span)
-    found = storage.plain({"varied": key, **marks, "entry_held": curve.held})
+    found = storage.plain(
+        {"varied": key, **marks, "entry_held": curve.held, "out_of_budget": curve.budget.cut_short}
+    )
     return YieldsResult(prepared, rows, found)._kept(out, overwrite)
 
 
@@ -97,5 +102,7 @@ class YieldsResult(Result):
         rows = pd.DataFrame(record["rows"])
         rows = rows.astype({column: float for column in rows if column != "state"})
         return cls(
-            scenario, rows, {k: record[k] for k in ("varied", *MARKS, "losses", "entry_held")}
+            scenario,
+            rows,
+            {k: record[k] for k in ("varied", *MARKS, "losses", "entry_held", "out_of_budget")},
         )

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from fishdown.cli import app as shared
+from fishdown.cli.equilibria import Budget
 
 
 @shared.app.command()
@@ -25,6 +26,7 @@ def basins(
     replicates: Annotated[
         int | None, Option(help="Random runs from each attractor; 200 by default.")
     ] = None,
+    budget: Budget = 1.0,
     set: shared.Set = None,
     seed: shared.Seed = None,
     out: shared.Out = None,
@@ -43,6 +45,7 @@ def basins(
         resolution=resolution,
         horizon=horizon,
         at=at,
+        budget=budget,
         set=shared.read_settings(set),
         seed=seed,
         replicates=replicates,

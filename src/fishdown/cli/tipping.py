@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from fishdown.cli import app as shared
+from fishdown.cli.equilibria import Budget
 
 
 @shared.app.command()
@@ -23,6 +24,7 @@ def tipping(
     no_simulate: Annotated[
         bool, Option("--no-simulate", help="Skip the cycles and the sweep up and down.")
     ] = False,
+    budget: Budget = 1.0,
     set: shared.Set = None,
     out: shared.Out = None,
     overwrite: shared.Overwrite = False,
@@ -34,5 +36,12 @@ def tipping(
 
     shared.claim(out, overwrite)
     ranges = shared.read_pairs(vary, "--vary")
-    result = find(scenario, ranges, at=at, simulate=not no_simulate, set=shared.read_settings(set))
+    result = find(
+        scenario,
+        ranges,
+        at=at,
+        simulate=not no_simulate,
+        budget=budget,
+        set=shared.read_settings(set),
+    )
     shared.deliver(result, out, overwrite, no_report, json)

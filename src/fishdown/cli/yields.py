@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from fishdown.cli import app as shared
+from fishdown.cli.equilibria import Budget
 
 
 @shared.app.command()
@@ -14,6 +15,7 @@ def yields(
         list[str] | None,
         Option(metavar="KEY=RANGE", help="What to vary; by default a factor on all effort."),
     ] = None,
+    budget: Budget = 1.0,
     set: shared.Set = None,
     out: shared.Out = None,
     overwrite: shared.Overwrite = False,
@@ -25,5 +27,5 @@ def yields(
 
     shared.claim(out, overwrite)
     ranges = shared.read_pairs(vary, "--vary") or None
-    result = trace(scenario, ranges, set=shared.read_settings(set))
+    result = trace(scenario, ranges, budget=budget, set=shared.read_settings(set))
     shared.deliver(result, out, overwrite, no_report, json)

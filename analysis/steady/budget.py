@@ -1,0 +1,50 @@
+"""A limit on the work of a search. It counts arithmetic, so a result never depends on the clock."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+
+from fishdown.core.errors import InputError, shown
+
+_USUAL = 2.5e9
+"""The work of a budget of 1, in rates of single variables: some 20 s of one core."""
+
+
+class Budget:
+    """Work done and allowed. Loops ask `used_up` between their steps, and keep what they have.
+
+    Attributes:
+        cut_short: Whether any loop was told to stop.
+    """
+
+    def __init__(self, size: float = math.inf) -> None:
+        if isinstance(size, bool) or not (isinstance(size, Real) and size > 0):
+            raise InputError(f"budget is {shown(size)}; give a number above 0, where 1 is usual")
+        self.size, self.spent, self.cut_short = float(size), 0.0, False
+        self._limit = size * _USUAL
+
+    def used_up(self) -> bool:
+        """Return whether to stop, and remember if so."""
+        over = self.spent >= self._limit
+        self.cut_short |= over
+        return over
+
+    @contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """Allow only this share of what is left, so that later stages have their turn."""
+        whole = self._limit
+        self._limit = min(whole, self.spent + share * (whole - self.spent))
+        try:
+            yield
+        finally:
+            self._limit = whole
+
+    @contextmanager
+    def extra(self, share: float) -> Iterator[None]:
+        """Allow this share of the whole budget, whatever is left, to finish what was begun."""
+        whole, self._limit = self._limit, self.spent + share * self.size * _USUAL
+        try:
+            yield
+        finally:
+            self._limit = whole

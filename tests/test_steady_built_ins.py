@@ -1,0 +1,55 @@
+"""The four analyses of steady states give a result or a reason on every built-in scenario."""
+
+import json
+
+import pytest
+
+import fishdown
+from fishdown.abm.scenario import built_in
+
+
+def said(result):
+    return " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("name", built_in())
+def test_a_result_or_a_reason_within_a_small_budget(name):
+    options = {"basins": {"samples": 4, "resolution": 2, "replicates": 4}}
+    for command in ("equilibria", "tipping", "yields", "basins"):
+        try:
+            result = getattr(fishdown, command)(name, budget=0.002, **options.get(command, {}))
+        except fishdown.InputError as error:
+            result = error
+        if isinstance(result, fishdown.InputError):
+            assert command == "yields"
+            assert any(why in str(result) for why in ("seasons", "without limit", "budget"))
+        else:
+            record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+            assert record["out_of_budget"] == ("raise --budget" in said(result))
+
+
+@pytest.mark.parametrize(
+    ("name", "why"),
+    [
+        ("moorea", "corallivores grows without limit"),
+        ("fishing-front", "switching between sea and port"),
+        ("south-east-australia", "ocean_perch would grow if put back"),
+    ],
+)
+def test_the_reason_for_having_no_stable_state(name, why):
+    assert why in said(fishdown.equilibria(name, budget=0.2))
+
+
+def test_a_spent_budget_is_never_a_complete_search():
+    assert fishdown.tipping("regime-shift", budget=1e-4).status != "complete"
+    assert not fishdown.equilibria("fishing-down", budget=1e-3).complete
+    with pytest.raises(fishdown.InputError, match="budget"):
+        fishdown.equilibria("schaefer", budget=0)
+
+
+def test_a_branch_turns_the_corner_at_which_a_quota_binds():
+    # The fold is at the lower root of r B (1 - B / K) = quota.
+    result = fishdown.tipping("race-to-fish", simulate=False)
+    assert result.status == "complete"
+    (fold,) = [event for event in result.events if event["kind"] == "fold"]
+    assert fold["state"]["biomass"] == pytest.approx(375, rel=1e-3)
