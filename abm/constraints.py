@@ -96,6 +96,21 @@ def judge(
         crisis[r] += period * breached[r]
 
 
+@kernel
+def note_margins(
+    current: Array, tested: Index, rules: Array, limits: Array, least: Array, size: Array
+) -> None:
+    """Keep the least room to each limit, as a share of it; if it is 0, also the largest size."""
+    for k in range(len(tested)):
+        value, sign = current[tested[k]], rules[k, 0]
+        for r in range(len(value)):
+            limit = limits[k, r]
+            room = sign * (value[r] - limit) / (abs(limit) if limit != 0.0 else 1.0)
+            room = room if value[r] == value[r] else -1.0
+            least[k, r] = room if room < least[k, r] and limit == limit else least[k, r]
+            size[k, r] = max(size[k, r], abs(room)) if limit == 0.0 else size[k, r]
+
+
 def read_constraints(tables: Any, plan: "Plan") -> list[Limit]:
     """Return every limit, and add their values as the role `limits`."""
     limits, cells = [], []

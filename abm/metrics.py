@@ -29,7 +29,8 @@ def headline_metrics(plan: "Plan") -> list[str]:
 def all_metrics(plan: "Plan") -> list[str]:
     """Return every metric of a scenario."""
     indicators = plan.catalogue.indicators
-    return headline_metrics(plan) + [f"{s}.{name}" for s in STATISTICS for name in indicators]
+    statistics = [f"{s}.{name}" for s in STATISTICS for name in indicators]
+    return headline_metrics(plan) + ["margin"] * bool(plan.constraints) + statistics
 
 
 def npv_indicator(plan: "Plan") -> str:
@@ -38,13 +39,13 @@ def npv_indicator(plan: "Plan") -> str:
 
 
 def parse_metric(plan: "Plan", metric: str) -> tuple[str, str | None]:
-    """Return a metric's kind (a statistic, npv, viability or time_in_crisis) and its indicator."""
+    """Return a metric's kind (a statistic, or its own first word) and its indicator."""
     kind, _, indicator = metric.partition(".")
     if metric == "extinctions":
         return "final", "species_lost"
     if kind in STATISTICS and indicator in plan.catalogue.indicators:
         return kind, indicator
-    if metric in headline_metrics(plan):
+    if metric in headline_metrics(plan) or (metric == "margin" and plan.constraints):
         return kind, npv_indicator(plan) if kind == "npv" else None
     known = [f"{s}.{metric}" for s in ("mean", "final") if metric in plan.catalogue.indicators]
     hint = f"Write {' or '.join(known)}." if known else suggest(metric, all_metrics(plan))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishdown.abm import clock, metrics
-from fishdown.abm.constraints import judge, viability_parts
+from fishdown.abm.constraints import judge, note_margins, viability_parts
 from fishdown.abm.indicators.catalogue import Indicator, Measure, Terms
 from fishdown.abm.indicators.fishery import read_first_patch
 from fishdown.core.arrays import Array, Index, copy, fill, index
@@ -147,7 +147,7 @@ class Recorder:
         self._parsed = {name: metrics.parse_metric(plan, name) for name in request.metrics}
         kinds = {kind for kind, _ in self._parsed.values()}
         judged = bool(plan.constraints) and (
-            request.limits or bool(kinds & {"viability", "time_in_crisis"})
+            request.limits or bool(kinds & {"viability", "time_in_crisis", "margin"})
         )
         self._limits = plan.constraints if judged else []
         followed = [name for kind, name in self._parsed.values() if kind in metrics.STATISTICS[1:]]
@@ -208,6 +208,8 @@ class Recorder:
                 score[:] = np.isinf(self.first_breach[parts[metric]]).all(axis=0)
             elif kind == "time_in_crisis":
                 score[:] = self._crisis
+            elif kind == "margin":
+                score[:] = (self._room / np.where(self._size > 0, self._size, 1.0)).min(axis=0)
             elif kind == "npv":
                 score[:] = self._npv()
             elif kind == "final":
@@ -257,19 +259,26 @@ class Recorder:
             rows=index(range(count)),
             out=limits,
         )
+        own = {
+            "current": self.current,
+            "limits": limits,
+            "tested": index([self.names[limit.table.indicator] for limit in self._limits]),
+            "rules": np.array([limit.rule(timeline.dt) for limit in self._limits]),
+        }
         block.add(
             "record",
             judge,
-            current=self.current,
-            limits=limits,
+            own,
             period=timeline.period,
-            tested=index([self.names[limit.table.indicator] for limit in self._limits]),
-            rules=np.array([limit.rule(timeline.dt) for limit in self._limits]),
             reference=block.remember("reference", np.zeros_like(limits)),
             first_breach=self.first_breach,
             crisis=self._crisis,
             breached=np.zeros(block.runs),
         )
+        if "margin" in self._parsed:
+            self._room = block.remember("room", np.full_like(limits, math.inf))
+            self._size = block.remember("room_size", np.zeros_like(limits))
+            block.add("record", note_margins, own, least=self._room, size=self._size)
 
     def _wire_statistics(self) -> None:
         block, shape = self._block, (len(self._followed), self._block.runs)

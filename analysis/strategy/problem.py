@@ -1,0 +1,160 @@
+"""What is searched: controls with their ranges, objectives, and limits that a winner must meet."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishdown.abm.engine import Engine
+from fishdown.abm.metrics import parse_metric
+from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Request
+from fishdown.abm.scenario import Scenario
+from fishdown.analysis.ranges import Range, read_ranges
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError, blame, shown
+
+Scores = dict[str, Array]
+"""Each metric's value for each candidate; NaN where a run failed or no steady state was found."""
+
+Scorer = Callable[[Mapping[str, Sequence[Any]]], Scores]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A metric to make large, or with `sign` -1 small."""
+
+    metric: str
+    sign: float = 1.0
+
+    @classmethod
+    def read(cls, text: str) -> "Objective":
+        """Read `METRIC`, `max:METRIC` or `min:METRIC`."""
+        sense, _, metric = text.strip().rpartition(":")
+        if sense not in ("", "max", "min"):
+            raise InputError(f"the objective {shown(text)} must be METRIC or min:METRIC")
+        return cls(metric, -1.0 if sense == "min" else 1.0)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A metric that must be at least `bound`, or with `sign` -1 at most."""
+
+    metric: str
+    bound: float
+    sign: float = 1.0
+
+    @classmethod
+    def read(cls, text: str) -> "Requirement":
+        """Read `METRIC>=NUMBER` or `METRIC<=NUMBER`."""
+        parts = re.fullmatch(r"\s*([^<>=\s]+)\s*([<>])=\s*([-+]?\d*\.?\d+([eE][-+]?\d+)?)\s*", text)
+        if not parts:
+            raise InputError(f'the limit {shown(text)} must be written as in "viability>=0.9"')
+        return cls(parts[1], float(parts[3]), 1.0 if parts[2] == ">" else -1.0)
+
+    def shortfall(self, scores: Scores) -> Array:
+        """Return how far each candidate misses it, as a share of the bound; 0 if it is met."""
+        miss = self.sign * (self.bound - scores[self.metric]) / (abs(self.bound) or 1.0)
+        return np.where(np.isnan(miss), math.inf, np.where(miss > 1e-12, miss, 0.0))
+
+
+class Controls:
+    """Keys with their ranges. A *point* is one number from 0 to 1 for each.
+
+    Attributes:
+        today: Each key's value in the scenario as it stands, or NaN if it is not one number.
+    """
+
+    def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
+        if not given:
+            raise InputError("there is nothing to choose; add --control KEY=LOW:HIGH")
+        self.ranges: dict[str, Range] = read_ranges(scenario, given)
+        plan = Plan(scenario)
+        self.today = {key: _today(plan, key) for key in self.ranges}
+
+    def __len__(self) -> int:
+        return len(self.ranges)
+
+    def levels(self) -> list[float]:
+        """Return how many values each control can take."""
+        return [
+            len(r.levels()) if not r.continuous else r.high - r.low + 1 if r.whole else math.inf
+            for r in self.ranges.values()
+        ]
+
+    def values(self, points: Array) -> dict[str, list[Any]]:
+        """Return each key's value at each of [point, control]."""
+        return {
+            key: own.at(column if count == math.inf else np.minimum(column, 1 - 0.5 / count))
+            for (key, own), column, count in zip(
+                self.ranges.items(), points.T, self.levels(), strict=True
+            )
+        }
+
+    def point_of_today(self) -> Array:
+        """Return the point nearest to the status quo, with 0.5 where that is not known."""
+        point = []
+        for (key, own), count in zip(self.ranges.items(), self.levels(), strict=True):
+            if own.continuous:
+                place = (self.today[key] - own.low) / (own.high - own.low)
+            else:
+                gaps = np.abs(_numeric(own.levels()) - self.today[key])
+                place = (np.argmin(gaps) + 0.5) / count
+            point.append(0.5 if math.isnan(place) else min(max(place, 0.0), 1.0))
+        return np.array(point)
+
+    def distances(self, values: Mapping[str, Sequence[Any]]) -> tuple[Array, Array]:
+        """Return each candidate's distance from the status quo, and its total, in multipliers.
+
+        A control that is 0 or unknown today is measured against its range.
+        """
+        gaps, sizes = [], []
+        for key, own in self.ranges.items():
+            numbers, today = _numeric(values[key]), np.nan_to_num(self.today[key])
+            unit = abs(today) or np.nan_to_num(own.high - own.low) or 1.0
+            gaps.append(np.nan_to_num((numbers - today) / unit))
+            sizes.append(np.nan_to_num(numbers / unit))
+        return np.linalg.norm(gaps, axis=0), np.sum(sizes, axis=0)
+
+
+def over_runs(
+    scenario: Scenario,
+    metrics: Sequence[str],
+    replicates: range,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Scorer:
+    """Return a scorer that runs every candidate on the same replicates."""
+    plan, names = Plan(scenario), list(dict.fromkeys(metrics))
+    with blame(scenario.source):
+        for name in names:
+            parse_metric(plan, name)
+    engine = Engine(scenario, Request(metrics=names), threads, scheduler)
+
+    def score(candidates: Mapping[str, Sequence[Any]]) -> Scores:
+        outcome = engine.run(candidates, replicates=replicates, allow_failures=True)
+        sound = np.ones(len(outcome.scores[names[0]]))
+        sound[[candidate for candidate, _ in outcome.failures]] = np.nan
+        return {name: outcome.metric(name) * sound for name in names}
+
+    return score
+
+
+def _numeric(values: Sequence[Any]) -> Array:
+    return np.array([v if isinstance(v, int | float) else math.nan for v in values], dtype=float)
+
+
+def _today(plan: Plan, key: str) -> float:
+    key = key.partition("@")[0]
+    cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+    if cells:
+        plain = all(np.ndim(c.level) == 0 and not (c.schedule and c.schedule.times) for c in cells)
+        same = plain and len({float(cell.level) for cell in cells}) == 1
+        return float(cells[0].level) if same else math.nan
+    value: Any = plan.scenario.document
+    for name in key.split("."):
+        value = value.get(name) if isinstance(value, dict) else None
+    return float(_numeric([value])[0])

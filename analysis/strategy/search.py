@@ -1,0 +1,196 @@
+"""A global search for one objective, on surfaces with plateaus and several peaks.
+
+Small sets of candidates are tried in full. Otherwise a Sobol sample seeds differential evolution
+(Storn and Price 1997), and a pattern search finishes. Each generation is one batch, and nothing
+depends on the clock, so a search that is run again asks for the same candidates in the same order.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from fishdown.analysis.strategy.problem import Controls, Objective, Requirement, Scorer, Scores
+from fishdown.core.arrays import Array
+
+Ties = Literal["nearest", "margin"]
+
+_POLISHES = 60
+
+
+@dataclass(frozen=True)
+class Best:
+    """The winner so far: its controls and scores, and how many candidates were tried."""
+
+    controls: dict[str, Any]
+    scores: dict[str, float]
+    feasible: bool
+    tried: int
+
+
+def guides(objective: Objective, requirements: Sequence[Requirement]) -> list[str]:
+    """Return the metrics that a scorer must add, to lead a search over plateaus of viability."""
+    flat = any(goal.metric.startswith("viability") for goal in (objective, *requirements))
+    return ["time_in_crisis", "margin"] if flat else []
+
+
+class Search:
+    """One search. Every candidate is kept, so `best` is right whenever it is interrupted.
+
+    Candidates rank by their shortfall from the requirements, then by the objective. Among equals
+    the winner is the nearest to the status quo and then the lowest (Doyen et al. 2012), or with
+    `ties = "margin"` the one with most room to the limits. If none is viable on any path, the
+    shortest time in crisis comes before those.
+
+    Args:
+        controls: What may be chosen.
+        score: Scores a batch, for the objective, the requirements and their `guides`.
+        objective: What to make best.
+        requirements: What the winner must meet.
+        ties: See above.
+        budget: About how many candidates to try; by default it grows with the controls.
+        seed: Of the search's own draws.
+        progress: Told of each further share of the budget.
+    """
+
+    def __init__(
+        self,
+        controls: Controls,
+        score: Scorer,
+        objective: Objective,
+        requirements: Sequence[Requirement] = (),
+        ties: Ties = "nearest",
+        budget: int | None = None,
+        seed: int = 0,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.controls, self._score, self.objective = controls, score, objective
+        self.requirements, self.ties, self._seed, self._progress = (
+            requirements,
+            ties,
+            seed,
+            progress,
+        )
+        self.budget = budget or 1000 + 800 * len(controls)
+        self.points = np.empty((0, len(controls)))
+        """[candidate, control]: all that were tried."""
+        self.scores: Scores = {}
+        self._known: dict[str, int] = {}
+
+    def run(self) -> Best:
+        """Search, and return the winner."""
+        levels = self.controls.levels()
+        if math.prod(levels) <= self.budget:
+            axes = [(np.arange(count) + 0.5) / count for count in levels]
+            self.try_points(np.array(list(itertools.product(*axes))))
+        else:
+            self._evolve(self._sample())
+            self._polish()
+        return self.best
+
+    @property
+    def best(self) -> Best:
+        """The winner among the candidates tried so far."""
+        i = self._order(final=True)[0]
+        values = self.controls.values(self.points[[i]])
+        scores = {name: float(column[i]) for name, column in self.scores.items()}
+        controls = {key: column[0] for key, column in values.items()}
+        return Best(controls, scores, bool(self._shortfall()[i] == 0), len(self.points))
+
+    def try_points(self, points: Array) -> list[int]:
+        """Score the points that are new, and return the place of each among all candidates."""
+        points = np.clip(points, 0.0, 1.0)
+        names = [repr(row) for row in zip(*self.controls.values(points).values(), strict=True)]
+        new = {name: i for i, name in enumerate(names) if name not in self._known}
+        if new:
+            fresh = points[list(new.values())]
+            found = self._score(self.controls.values(fresh))
+            scores = {n: np.concatenate([self.scores.get(n, []), found[n]]) for n in found}
+            self._known |= zip(new, itertools.count(len(self.points)))
+            self.points, self.scores = np.concatenate([self.points, fresh]), scores
+            if self._progress:
+                self._progress(len(new) / self.budget)
+        return [self._known[name] for name in names]
+
+    def _shortfall(self) -> Array:
+        lost = np.where(np.isnan(self.scores[self.objective.metric]), math.inf, 0.0)
+        return sum((need.shortfall(self.scores) for need in self.requirements), lost)
+
+    def _order(self, *, final: bool) -> Any:
+        """Return the candidates from best to worst. Until the `final` choice, room breaks ties."""
+        worth = self.objective.sign * self.scores[self.objective.metric]
+        shortfall, zero = self._shortfall(), np.zeros(len(worth))
+        crisis, room = self.scores.get("time_in_crisis", zero), -self.scores.get("margin", zero)
+        distance, total = self.controls.distances(self.controls.values(self.points))
+        if not final:
+            keys = [shortfall, np.where(shortfall > 0, crisis, 0.0), -worth, crisis, room]
+        else:
+            hopeless = self.objective.metric.startswith("viability") & (worth == 0)
+            keys = [shortfall, -worth, np.where(hopeless, crisis, 0.0)]
+            keys += [room] * (self.ties == "margin") + [distance.round(12), total]
+        return np.lexsort([np.nan_to_num(key, nan=math.inf) for key in reversed(keys)])
+
+    def _sample(self) -> Array:
+        """Try the status quo, some corners and an even sample; return a first population."""
+        from scipy.stats import qmc
+
+        size = len(self.controls)
+        even = qmc.Sobol(size, seed=self._seed).random_base2(
+            max(int(math.log2(self.budget / 4)), 3)
+        )
+        today = self.controls.point_of_today()
+        # A range is often far wider than the region that works, which lies about the status quo.
+        near = today + (even[::2] - today) * np.geomspace(0.03, 0.7, len(even[::2]))[:, None]
+        self.try_points(np.vstack([today, even[::2].round()[: 2 * size + 30], even[1::2], near]))
+        population = self.points[self._order(final=False)[: min(max(6 * size, 24), 80)]]
+        return np.vstack([population, even])[: max(len(population), 8)]
+
+    def _evolve(self, population: Array) -> None:
+        from scipy.optimize import differential_evolution
+
+        def merit(columns: Array) -> Array:
+            places = self.try_points(columns.T)
+            return self._merit()[places]
+
+        differential_evolution(
+            merit,
+            [(0.0, 1.0)] * len(self.controls),
+            init=population,
+            strategy="randtobest1bin",
+            maxiter=max(int(0.6 * self.budget / len(population)), 1),
+            recombination=0.9,
+            tol=1e-9,
+            seed=self._seed,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+        )
+
+    def _merit(self) -> Array:
+        """Return the order of `_order` as a number to minimise that later tries leave alone."""
+        worth = -self.objective.sign * self.scores[self.objective.metric]
+        guide = np.zeros(len(worth))
+        if "margin" in self.scores:
+            guide = np.log1p(self.scores["time_in_crisis"]) - np.tanh(self.scores["margin"])
+        shortfall = self._shortfall()
+        if self.objective.metric.startswith("viability"):
+            worth = worth + 1e-7 * guide
+        merit = np.where(shortfall > 0, 1e100 * (1 + np.log1p(shortfall) + 1e-7 * guide), worth)
+        return np.nan_to_num(merit, nan=1e110, posinf=1e110)
+
+    def _polish(self) -> None:
+        """Step along the axes, at random and towards the status quo; on failure, less far."""
+        size, rng = len(self.controls), np.random.default_rng(self._seed)
+        today, step, best = self.controls.point_of_today(), 0.1, self._order(final=True)[0]
+        for _ in range(_POLISHES):
+            here = self.points[best]
+            moves = np.vstack([np.eye(size), rng.normal(size=(size + 2, size)) / math.sqrt(size)])
+            homewards = here + np.outer([step, 3 * step], today - here)
+            self.try_points(np.vstack([here + step * moves, here - step * moves, homewards]))
+            last, best = best, self._order(final=True)[0]
+            step *= 0.4 if best == last else 1.0
+            if step < 1e-8 or len(self.points) > 1.3 * self.budget:
+                return
