@@ -33,12 +33,12 @@ def default_ranges(plan: Plan) -> dict[str, list[float]]:
     """Return a `[sliders]` table: effort, adaptation, prices, diffusion and policy."""
     fleets, cells = plan.fleets.all, plan.parameters.cells
     policy = [cell.key for cell in cells if cell.key[0] == "policy" and cell.key[-1] != "closed"]
+    prices = plan.parameters.of("pair.prices")
     moving = list(_parts(plan, "seascape.diffusion")) if plan.sea.patches > 1 else []
     groups = (
         [_effort_key(plan, fleet) for fleet in fleets],
         [f"{fleet.key}.{pace}" for fleet in fleets for pace in _PACES],
-        [f"prices.{species}" for species in plan.dynamics.rows("fish")]
-        + [f"{fleet.key}.prices.{s}" for fleet in fleets for s in plan.dynamics.rows("fish")],
+        list(dict.fromkeys(".".join(c.key + c.names[:1]) for c in prices)),
         moving,
         [part for key in dict.fromkeys(policy) for part in _parts(plan, ".".join(key))],
     )
@@ -61,7 +61,10 @@ def describe(plan: Plan, key: str) -> Slider:
     elif path[0] == "fleets" and path[-1] in _PACES:
         group, names[-1] = "Adaptation", _PACES[path[-1]]
     elif "prices" in path[:-1]:
-        group, names = "Prices", [*(name for name in names if name != "prices"), "price"]
+        group, names = (
+            "Prices",
+            [*(name for name in names if name not in ("prices", "metiers")), "price"],
+        )
     elif path[0] == "seascape":
         names.reverse()
     label = " ".join(names)
