@@ -22,6 +22,7 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
@@ -72,7 +73,7 @@ def chromium():
 
 
 class View:
-    """One tab. It keeps every console error, and refuses and keeps every outside request."""
+    """One tab. It keeps every console error, and every outside request."""
 
     def __init__(self, context, url):
         self.page = page = context.new_page()
@@ -80,13 +81,13 @@ class View:
         page.set_default_timeout(PATIENCE * 1000)
         page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
-        own = re.escape("/".join(url.split("/")[:3]))
-        page.route(re.compile(f"^(?!{own}/)"), self._refuse)
+        self._own = ("/".join(url.split("/")[:3]) + "/", "blob:", "data:")
+        page.on("request", self._note)
         page.goto(url)
 
-    def _refuse(self, route):
-        self.outside.append(route.request.url)
-        route.abort()
+    def _note(self, request):
+        if not request.url.startswith(self._own):
+            self.outside.append(request.url)
 
     def __getitem__(self, name):
         return self.page.get_by_test_id(name)

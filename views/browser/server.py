@@ -99,7 +99,8 @@ def run_server(scenario: Scenario, listener: socket.socket, open_browser: bool) 
 def _configure() -> Path | None:
     """Fix Solara's settings, and return the folder of offline scripts if it is installed."""
     for name in [name for name in os.environ if name.upper().startswith("SOLARA_")]:
-        del os.environ[name]
+        if name != "SOLARA_HOME":
+            del os.environ[name]
     os.environ["SOLARA_TELEMETRY_SERVER_USER_ID"] = "none"  # or Solara writes one to a file
     os.environ["SOLARA_ASSETS_PROXY"] = "false"
     import solara
