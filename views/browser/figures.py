@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from fishdown.views.browser.diagram import Bifurcation
 from fishdown.views.browser.frames import describe_diagram, layer_title, ramp_of
@@ -15,6 +16,7 @@ from fishdown.views.browser.session import Session
 from fishdown.views.browser.web import FoodWeb
 from fishdown.views.maps import MapRow, map_figure
 from fishdown.views.style import LIMIT, PALETTE, legend_beside, panels, short_ticks, styled
+from fishdown.views.words import number
 
 
 def figures_zip(session: Session, charts: list[dict[str, Any]], layer: str) -> bytes:
@@ -40,6 +42,8 @@ def _figures(
         axes.plot(*spectrum, "o-", clip_on=False)
         axes.set(title="Size spectrum", xlabel="body size", ylabel="biomass", xscale="log")
         axes.set_yscale("log" if spectrum[1].any() else "linear")
+        _plain_ticks(axes.xaxis)
+        _plain_ticks(axes.yaxis)
         yield "size-spectrum", figure
     if diagram := session.bifurcation():
         yield "bifurcation", _bifurcation(session, diagram)
@@ -59,6 +63,7 @@ def _series(session: Session, charts: list[dict[str, Any]]) -> Figure:
         axes.set(title=chart["title"], xlabel=session.model.plan.units.time or "time")
         if chart.get("log"):
             axes.set_yscale("log")
+            _plain_ticks(axes.yaxis)
         else:
             short_ticks(axes.yaxis)
         if len(own) > 1:
@@ -105,3 +110,12 @@ def _bifurcation(session: Session, diagram: Bifurcation) -> Figure:
     title = "Stable (solid) and unstable (dashed) states, and the fishery now"
     axes.set(title=title, xlabel=drawn["xLabel"], ylabel=drawn["yLabel"])
     return figure
+
+
+def _plain_ticks(axis: Any) -> None:
+    """Label a log axis without the mathematical text that the shared style turns off."""
+    axis.set_major_formatter(lambda value, _: number(value))
+    axis.set_minor_formatter(NullFormatter())
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high < 100 * low:
+        axis.get_major_locator().set_params(subs=(1, 2, 5))
