@@ -55,7 +55,7 @@ def unfished_biomass(plan: Plan, values: Mapping[str, Array], count: int) -> Arr
 def without_people(plan: Plan, patchy: bool) -> tuple[Plan, int]:
     """Return the ecosystem alone, on one patch if all are alike, and a first window in steps."""
     timeline = plan.timeline
-    span = max(timeline.end - timeline.start, 50 * timeline.per_year)
+    span = 50 * timeline.per_year  # not the run's own length, on which no level should depend
     dt = max(timeline.dt, span / 200) if timeline.continuous else timeline.dt
     period_steps = 1 if timeline.continuous else timeline.period_steps
     window = period_steps * min(max(round(span / dt / period_steps), 1), 2000)

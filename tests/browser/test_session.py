@@ -20,7 +20,6 @@ from tests.helpers import harvest, stock
 EFFORT = "fleets.coastal.effort"
 SMALL = {"seascape": {"kind": "grid", "shape": [3, 4], "diffusion": 0.1}}
 NOISE = {"noise.r": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.2}}
-REFERENCED = ("depletion", "b_bmsy", "f_fmsy")  # the searches for their levels go by time.end
 
 
 def advance(session, steps):
@@ -75,10 +74,7 @@ def test_the_saved_file_repeats_the_run_to_the_last_bit(scenario, seed, tmp_path
     assert again["time"].iloc[-1] == session.model.now
     assert not table["catch"].equals(table["twin.catch"])
     for name in again.columns[1:]:
-        if name.startswith(REFERENCED):
-            np.testing.assert_allclose(table[name], again[name], rtol=1e-6)
-        else:
-            np.testing.assert_array_equal(table[name], again[name], name)
+        np.testing.assert_array_equal(table[name], again[name], name)
 
 
 def test_the_twin_is_the_run_with_no_changes():
