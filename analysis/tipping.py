@@ -96,7 +96,7 @@ def reason_for_gaps(diagram: Diagram) -> str | None:
     if not gaps or family.system.budget.used_up():
         return None
     middle = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) / 2
-    return settle(family.system, family.system.start, {family.key: middle}, 6).reason or None
+    return settle(family.system, family.system.start, {family.key: middle}, 8).reason or None
 
 
 def branch_rows(diagram: Diagram, names: list[str]) -> list[Record]:

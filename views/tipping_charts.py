@@ -105,6 +105,7 @@ def _diagram(plan: Plan, record: dict[str, Any], table: "pd.DataFrame", names: l
                     textcoords="offset points",
                     size=8,
                     color=INK,
+                    bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6},
                 )
     return _legend(figure, every[0])
 

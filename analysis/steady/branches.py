@@ -354,8 +354,8 @@ def _round_corner(family: Family, node: Node) -> Node | None:
             past = family.correct(guess, direction) if (guess >= 0).all() else None
             if past is not None:
                 chord = past.place - node.place
-                distance = np.sqrt(chord**2 @ metric)
-                if distance < 0.1 and (chord * node.tangent) @ metric > -0.999 * distance:
+                retraces = (past.tangent * node.tangent) @ metric < -0.98
+                if chord**2 @ metric < 0.01 and not retraces:
                     return past
     return None
 

@@ -76,6 +76,7 @@ def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
     points, found = system.tidy(guesses), np.full(guesses.shape, np.nan)
     pending = np.flatnonzero(np.isfinite(points).all(axis=1))
     optional = _single_options(system) & (points > 0)
+    hopeless = -1e6 if is_large(system) and not optional.any() else -1e8
     for turn in range(_ITERATIONS):
         if not len(pending) or (turn >= _ALWAYS and system.budget.used_up()):
             break
@@ -103,7 +104,7 @@ def _solve(system: System, guesses: Array, values: dict[str, Array]) -> Array:
             found[pending[back.any(axis=1)]] = np.nan
             done &= ~back.any(axis=1)
         points[pending] = system.tidy(moved)
-        pending = pending[sound & ~done & (step.min(axis=1) > -1e8)]
+        pending = pending[sound & ~done & (step.min(axis=1) > hopeless)]
     # A runaway stock can make the steps merely small, and what is zero may not stay so.
     solved = np.flatnonzero(np.isfinite(found).all(axis=1))
     change = system.rates(found[solved], {key: given[solved] for key, given in values.items()})

@@ -23,16 +23,35 @@ def without_limit(names: set[str]) -> str:
 
 
 def chatter(system: System, point: Array, values: Values | None) -> str:
-    """Return a reason if effort keeps leaving port and going back, and otherwise nothing."""
+    """Return a reason if a run keeps crossing a switch in its rules, and otherwise nothing."""
     fleets = [fleet for fleet in system.plan.fleets.all if fleet.table.stay_in_port]
-    sailing = []
-    for _ in range(_WATCHED if fleets else 0):
-        point = system.simulate(point[None], system.cycle, values)[0]
-        sailing.append(system.sailing(point, values))
+    path, sailing = [point], []
+    for _ in range(_WATCHED if fleets or (system.flows and system.stepwise) else 0):
+        path.append(system.simulate(path[-1][None], system.cycle, values)[0])
+        sailing += [system.sailing(path[-1], values)] if fleets else []
     for fleet in fleets:
         if (np.diff(np.array(sailing)[:, fleet.metiers], axis=0).sum(axis=0) >= 4).any():
             return (
                 f"the grounds of {fleet.name} are fished down to break-even, where its effort "
                 f"keeps switching between sea and port ({fleet.key}.stay_in_port)"
             )
+    if len(path) > 1 and _hovers_on_a_jump(system, np.array(path), values):
+        return (
+            "it hovers at a switch in its rules, where the rates jump "
+            "(as the price of quota does when the quota starts to bind)"
+        )
     return ""
+
+
+def _hovers_on_a_jump(system: System, path: Array, values: Values | None) -> bool:
+    """Return whether a run stays put, across a change of rates that halving does not shrink."""
+    sizes = np.maximum(path.max(axis=0), system.scale)
+    if not (np.ptp(path, axis=0) < 0.05 * sizes).all():
+        return False
+    changes = np.abs(np.diff(system.rates(path, values), axis=0) / sizes).max(axis=1)
+    ends, change = path[changes.argmax() :][:2], 0.0
+    for _ in range(12):
+        three = np.array([ends[0], ends.mean(axis=0), ends[1]])
+        halves = np.abs(np.diff(system.rates(three, values), axis=0) / sizes).max(axis=1)
+        ends, change = three[halves.argmax() :][:2], halves.max()
+    return bool(change > 0.5 * changes.max() and change * system.cycle > 1e-6)

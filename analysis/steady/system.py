@@ -58,6 +58,7 @@ class System:
 
     Attributes:
         flows: Whether it is a differential equation, and not a map.
+        stepwise: Whether runs go step by step, since a rule may answer the state.
         cycle: The time that one application of the map covers.
         start: The scenario's own starting point.
         scale: The usual size of each variable.
@@ -74,6 +75,7 @@ class System:
         door = self._door(1, ())
         equations = door.equations
         self.flows, self.cycle, self.names = door.flows, door.cycle, equations.names
+        self.stepwise = door.stepwise
         self.start = equations.start.ravel().copy()
         self.size = len(self.start)
         self.allowed = np.ones(self.size, dtype=bool)
@@ -258,7 +260,7 @@ class _Door:
         worth = (6 if timeline.continuous else 1) + 40 * bool(block.phases["market"])
         program = Program([*block.decisions(), *after, count_call.bind(tally, worth=worth)])
         self._run = clock.run_steps.bind(block.arrays, program=program, measured_rows=1)
-        self._stepwise = not self.flows or any(block.phases[phase] for phase in _RULES)
+        self.stepwise = not self.flows or any(block.phases[phase] for phase in _RULES)
         if self.flows:
             self._decide = Program(block.decisions())
             self._derivative = Program([*block.derivative(), count_call.bind(tally, worth=1)])
@@ -290,7 +292,7 @@ class _Door:
         cycles = max(round(duration / self.cycle), 1)
         if self.flows:
             arrays["stride"].fill(block.plan.timeline.dt)
-            cycles = int(duration / self.cycle + 1e-9) if self._stepwise else 0
+            cycles = int(duration / self.cycle + 1e-9) if self.stepwise else 0
         if cycles:
             arrays["step"][0] = self._steps  # the same season as step 0, at which no fleet adapts
             arrays["stop"][0] = self._steps * (1 + cycles)
