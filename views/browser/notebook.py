@@ -1,6 +1,5 @@
 """The view as a Jupyter widget."""
 
-import ipyvuetify
 import ipywidgets
 import reacton
 
@@ -13,4 +12,4 @@ def widget(scenario: Scenario) -> ipywidgets.Widget:
 
     Solara would wrap an unrendered one in its own frame, which sends telemetry.
     """
-    return reacton.render(Page(scenario), ipyvuetify.Html(tag="div"))[0]
+    return reacton.render(Page(scenario))[0]
