@@ -113,7 +113,7 @@ class Desk:
 
     def _everything(self) -> Reply:
         self._wait_until, self._diagram_sent = time.monotonic() + _DIAGRAM_SECONDS, False
-        scene = describe_scene(self.session) | {"layer": self._layer}
+        scene: Reply = describe_scene(self.session) | {"layer": self._layer}
         self._path = [axis["name"] for axis in scene["path"]]
         return {"scene": scene, "charts": self.charts} | self._frame()
 
