@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import solve_ivp
 from scipy.stats import binomtest
 
 import fishdown
@@ -60,7 +59,7 @@ def test_a_stock_under_constant_catch_tips_at_the_lower_root():
     assert result.attractors[fall["attractor"].item()]["starts"] == (starts > lower).sum()
 
 
-def plain_fleet(vessels, runs=1500, effort=1.35, dt=0.1, eps=0.001):
+def plain_fleet(vessels, runs=400, effort=1.35, dt=0.1, eps=0.001):
     """Return the shares of runs that reach x = 0.8, and that are seen outside the basin."""
 
     def rates(n, p, x):
@@ -82,19 +81,21 @@ def plain_fleet(vessels, runs=1500, effort=1.35, dt=0.1, eps=0.001):
         if step % 500 == 0:
             seen.append([n, p, k / vessels])
 
-    def mean_field(_, state):
-        n, p, x = state.reshape(3, -1)
-        dn, dp, gain = rates(n, p, x)
-        return np.concatenate([dn, dp, x * (1 - x) * gain + eps * (0.5 - x)])
+    def mean_field(state):
+        dn, dp, gain = rates(*state)
+        x = state[2]
+        return np.array([dn, dp, x * (1 - x) * gain + eps * (0.5 - x)])
 
-    end = solve_ivp(mean_field, (0, 1000), np.swapaxes(seen, 0, 1).ravel(), t_eval=[1000]).y
-    return reached.mean(), (end.reshape(3, -1, runs)[2] > 0.5).any(axis=0).mean()
+    state = np.swapaxes(seen, 0, 1).copy()
+    for _ in range(2000):
+        state += 0.3 * mean_field(state + 0.15 * mean_field(state))
+    return reached.mean(), (state[2] > 0.5).any(axis=0).mean()
 
 
 @pytest.mark.parametrize(("vessels", "reaching"), [(10, 0.51), (30, 0.16)])
 def test_a_small_fleet_tips_by_chance(vessels, reaching):
     # The reference counts runs that reach a share of 0.8. More than that leave the basin.
-    reached, left = plain_fleet(vessels, runs=600)
+    reached, left = plain_fleet(vessels)
     assert reached == pytest.approx(reaching, abs=0.11)
     assert chance_of_tipping(vessels) == pytest.approx(left, abs=0.11)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
+from typing import Any
 
 from fishdown.core.errors import InputError, shown
 
@@ -18,11 +19,13 @@ class Budget:
         cut_short: Whether any loop was told to stop.
     """
 
-    def __init__(self, size: float = math.inf) -> None:
+    def __init__(self, size: Any = math.inf) -> None:
         if isinstance(size, bool) or not (isinstance(size, Real) and size > 0):
             raise InputError(f"budget is {shown(size)}; give a number above 0, where 1 is usual")
-        self.size, self.spent, self.cut_short = float(size), 0.0, False
-        self._limit = size * _USUAL
+        self.size: float = float(size)
+        self.spent: float = 0.0
+        self.cut_short: bool = False
+        self._limit: float = self.size * _USUAL
 
     def used_up(self) -> bool:
         """Return whether to stop, and remember if so."""
