@@ -36,7 +36,7 @@ def tipping_summary(plan: Plan, record: dict[str, Any]) -> Summary:
     """Return the bistable ranges, the events on stable branches, and how far to trust them."""
     name = short_name(record["varied"][0])
     events = [event for event in record["events"] if event["on_stable_branch"]]
-    findings = [_bistable(name, *own, record) for own in record["bistable"]]
+    findings = [_bistable(name, low, high, record) for low, high in record["bistable"]]
     if record["status"] == "not_converged":
         why = (
             "the steady states are neutral: they form a line, with no single branch to follow"
