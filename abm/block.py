@@ -360,11 +360,21 @@ class Block:
         closing = self._gate(clock.CLOSES, "record")
         if self.plan.dynamics.continuous:
             self.phases["grow"].append(self.integration())
-            before, after = [*self.decisions(), *self.ops(*always)], ("grow", *_AFTER)
+            before = [*self.decisions(), *self.ops(*always)]
             if self.plan.timeline.instant:
                 row = self._gate(clock.OPENS, *measures, "stocks", "flows", "record")
-                return [*before, row, self._gate(clock.MOVES, *after)]
-            return [*before, *measured, *self.ops(*after), closing]
+                return [*before, row, self._gate(clock.MOVES, "grow", *_AFTER)]
+            # The trapezium rule: flows are read again at the stocks that the step leaves.
+            again = [phase for phase in self.recorder.needs if phase != "books"]
+            return [
+                *before,
+                *measured,
+                *self.ops("grow"),
+                clock.lower.bind(self.arrays, flag=clock.OPENS),
+                self._gate(clock.DUE, "fish", *again, "flows"),
+                *self.ops(*_AFTER),
+                closing,
+            ]
         return [
             *self.decisions(),
             *self.ops("grow", *always, "tally"),

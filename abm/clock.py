@@ -42,6 +42,12 @@ def run_steps(
 
 
 @kernel
+def lower(flags: Index, flag: int) -> None:
+    """Clear a flag for the rest of the step."""
+    flags[flag] = 0
+
+
+@kernel
 def gate(flags: Index, flag: int, program: Any) -> None:
     """Run a program if a flag is set."""
     if flags[flag]:

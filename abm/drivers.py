@@ -160,6 +160,8 @@ class Changes:
                 time = math.nan
             if not math.isfinite(time):
                 raise InputError(f"changes has {entry}; write a key and a time, as in KEY@100")
+            if time > plan.timeline.end:
+                plan.notes.append(f"the change {entry} comes after the end, {plan.timeline.end:g}")
             mask = key.removesuffix(".patches") + ".closed"
             redrawn = key.endswith(".patches") and mask in parameters.roles
             targets = find_rows(parameters, mask if redrawn else key, f"the change {entry}")

@@ -62,9 +62,7 @@ def _find(plan: "Plan", name: str) -> Indicator:
 
 
 @kernel
-def average_flows(
-    sums: Array, flows: Index, running: Array, flags: Index, period_steps: int
-) -> None:
+def average_flows(sums: Array, flows: Index, running: Array, flags: Index, samples: int) -> None:
     """Add up flows through a period, and at its last step replace them by their mean."""
     for i in range(len(flows)):
         row, total = sums[flows[i]], running[i]
@@ -74,7 +72,7 @@ def average_flows(
             total[r] += row[r]
         if flags[clock.CLOSES]:
             for r in range(len(row)):
-                row[r] = total[r] / period_steps
+                row[r] = total[r] / samples
 
 
 @kernel
@@ -231,9 +229,16 @@ class Recorder:
         flows = [
             row for measure in self._measures if measure.phase == "flows" for row in measure.rows
         ]
-        if flows and not timeline.instant and timeline.period_steps > 1:
+        if flows and timeline.samples > 1:
             running = block.remember("running", np.zeros((len(flows), block.runs)))
-            block.add("flows", average_flows, sums=self._sums, flows=index(flows), running=running)
+            block.add(
+                "flows",
+                average_flows,
+                sums=self._sums,
+                flows=index(flows),
+                running=running,
+                samples=timeline.samples,
+            )
         if indicators:
             block.add(
                 "record",
@@ -338,7 +343,6 @@ class Recorder:
         for field in plan.catalogue.fields:
             self._needs.update(field.needs)
             self.frames[field.name] = frames = block.lanes(times, len(field.labels))
-            averaged = field.phase == "flows" and not timeline.instant
             weights = np.array([term[2] for term in field.terms], dtype=float)
             block.add(
                 field.phase,
@@ -347,5 +351,5 @@ class Recorder:
                 frames=frames,
                 every=every,
                 terms=index([term[:2] for term in field.terms]).reshape(-1, 2),
-                weights=weights / (timeline.period_steps if averaged else 1),
+                weights=weights / (timeline.samples if field.phase == "flows" else 1),
             )

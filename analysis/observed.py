@@ -32,7 +32,10 @@ def read_series(
     require_length(len(times), name)
     steps = np.diff(times)
     if (steps == 0).any():
-        raise InputError(f"{name} has time {times[steps.argmin()]:g} twice; keep one row a time")
+        raise InputError(
+            f"{name} has time {times[steps.argmin()]:g} twice; keep one row a time, and for "
+            "months give one column of dates"
+        )
     usual = np.median(steps)
     for at in np.flatnonzero(np.abs(steps - usual) > 0.15 * usual):  # months differ by a tenth
         raise InputError(

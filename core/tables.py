@@ -30,6 +30,8 @@ def slug(label: str) -> str:
 def read_file(path: Path) -> bytes:
     """Return a file's bytes, or say why it cannot be read."""
     try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file in it")
         if not path.is_file():
             near = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
             hint = suggest(path.name, near) if near else "Check its name and folder."

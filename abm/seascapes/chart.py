@@ -156,5 +156,7 @@ def _banded(found: Array, bands: Any) -> Array:
     starts, levels = np.array([[_ANY.check(n, "bands") for n in band] for band in bands]).T
     if (np.diff(starts) <= 0).any():
         raise InputError("bands must start at rising values; put them in order")
+    if len(starts) > 1 and starts[-1] <= 0 and not (found < 0).any():
+        raise InputError("bands start below 0, and the map has no such values; depths are positive")
     band = np.maximum(np.searchsorted(starts, found, side="right") - 1, 0)
     return np.where(np.isnan(found), np.nan, levels[band])

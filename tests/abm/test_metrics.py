@@ -96,4 +96,6 @@ def test_a_continuous_model_can_give_means_over_the_period():
     rates = fishdown.run(stock(3, CONTINUOUS)).series
     means = fishdown.run(stock(2, CONTINUOUS | {"time.period": 1.0, "time.flows": "mean"})).series
     assert_allclose(means["biomass"], rates["biomass"][:12:4])
-    assert_allclose(means["catch"], rates["catch"][:12].to_numpy().reshape(3, 4).mean(axis=1))
+    assert_allclose(
+        means["catch"], [np.trapezoid(rates["catch"][i : i + 5], dx=0.25) for i in (0, 4, 8)]
+    )

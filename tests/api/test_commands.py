@@ -110,3 +110,8 @@ def test_users_text_stays_text(cli, tmp_path):
     storage.write_table(frame, tmp_path, "t")
     assert '"\'=SUM(A1)"' in (tmp_path / "t.csv").read_text()
     pd.testing.assert_frame_equal(storage.read_table(tmp_path, "t"), frame)
+
+
+def test_a_sea_with_no_fleets_is_saved_and_loaded(tmp_path):
+    result = fishdown.run(stock(3, {"fleets": {}}), out=tmp_path / "out")
+    xr.testing.assert_equal(fishdown.load(tmp_path / "out").fields, result.fields)

@@ -87,3 +87,12 @@ def test_a_choke_species_takes_all_the_rent():
     expected = np.array([0, 1.5, 350 / 3, 50, 0, 1, 350 / 3 / 450])
     for row in series("choke-species", names)[:, 0].T:
         assert row == approx(expected)
+
+
+def test_yearly_rows_show_the_quota_and_no_rent_whatever_is_recorded():
+    catch, rent, _ = series("race-to-fish", ["catch", "rent", "payoff.coastal.main"])[:, 0]
+    assert catch[-1] == approx(YIELD, rel=1e-4)
+    assert abs(rent[-1]) < 0.5
+    assert (series("race-to-fish", ["biomass", "catch"])[1, 0] == catch).all()
+    quiet = Scenario.read("race-to-fish").with_values({"time.record": 100.0})
+    assert (series(quiet, ["catch"])[0, 0] == catch[::100]).all()

@@ -76,14 +76,23 @@ def read_table(folder: Path, name: str, whole: tuple[str, ...] = ("replicate",))
 
 def write_fields(fields: "xr.Dataset", path: Path) -> None:
     """Write NetCDF that needs no compiled NetCDF library to read."""
-    fields.to_netcdf(path, engine="scipy")
+    # That format cannot hold an empty axis, as of the métiers in a sea with no fleets.
+    empty = {n: f.dims for n, f in fields.data_vars.items() if not f.size}
+    axes = [axis for axis, size in fields.sizes.items() if not size]
+    kept = fields.drop_dims(axes).assign_attrs(empty=json.dumps(empty)) if axes else fields
+    kept.to_netcdf(path, engine="scipy")
 
 
 def read_fields(path: Path) -> "xr.Dataset":
     """Read what `write_fields` wrote."""
     import xarray as xr
 
-    return xr.load_dataset(path, engine="scipy")
+    fields = xr.load_dataset(path, engine="scipy")
+    for name, axes in json.loads(fields.attrs.pop("empty", "{}")).items():
+        missing = {axis: np.empty(0, object) for axis in axes if axis not in fields.sizes}
+        fields = fields.assign_coords(missing)
+        fields[name] = axes, np.empty([fields.sizes[axis] for axis in axes])
+    return fields
 
 
 def _texts(frame: "pd.DataFrame") -> list[str]:

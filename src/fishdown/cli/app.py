@@ -69,7 +69,7 @@ def _options(
 
 
 def read_pairs(pairs: list[str] | None, flag: str) -> dict[str, str]:
-    """Return each KEY=TEXT of a repeated flag. A key given again moves to the end."""
+    """Return each KEY=TEXT of a repeated flag. A key that is set again moves to the end."""
     found: dict[str, str] = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")
@@ -77,6 +77,8 @@ def read_pairs(pairs: list[str] | None, flag: str) -> dict[str, str]:
             raise InputError(
                 f"{flag} has {shown(pair)}; write KEY=VALUE, as in {flag} ecosystem.K=2"
             )
+        if key.strip() in found and flag != "--set":
+            raise InputError(f"{flag} has {key.strip()} twice; give all its values at once")
         found.pop(key.strip(), None)
         found[key.strip()] = text
     return found
