@@ -34,7 +34,7 @@ class FisheryModel(mesa.Model):
         seed: The random seed; the scenario's own by default.
         replicate: Which replicate of a batch run this is.
         rng: The seed, under the name that newer versions of Mesa pass.
-        **values: More dotted keys, as `mesa.batch_run` passes them.
+        **kwargs: More dotted keys, as `mesa.batch_run` passes them.
 
     Attributes:
         now: The time of the current row.
@@ -55,9 +55,9 @@ class FisheryModel(mesa.Model):
         seed: int | None = None,
         replicate: int = 0,
         rng: int | None = None,
-        **values: Any,
+        **kwargs: Any,
     ) -> None:
-        plan = Plan(Scenario.read(scenario).with_values({**(set or {}), **values}))
+        plan = Plan(Scenario.read(scenario).with_values({**(set or {}), **kwargs}))
         seed = check_seed(next(s for s in (seed, rng, plan.document.seed) if s is not None))
         self._begin(plan, seed, replicate)
         self._mirror()

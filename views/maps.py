@@ -62,7 +62,7 @@ def draw_map(
         )
         axes.margins(0.12)
     else:
-        x, y = _edges(sea)
+        x, y = cell_edges(sea)
         drawn = axes.imshow(
             np.where(sea.grid >= 0, values[sea.grid], np.nan),
             cmap=mpl.colormaps[colours].with_extremes(bad=coasts.OPEN_SEA if sea.chart else LAND),
@@ -140,7 +140,7 @@ def history_figure(times: Array, rows: Sequence[MapRow], time_label: str) -> Fig
     return figure
 
 
-def _edges(sea: Sea) -> tuple[Array, Array]:
+def cell_edges(sea: Sea) -> tuple[Array, Array]:
     """Return the x of the columns' edges and the y of the rows', from the patches' positions."""
     assert sea.grid is not None
     if sea.chart:

@@ -142,6 +142,8 @@ def _check_times(shock: Shock, key: str, plan: "Plan") -> None:
             f"{key} needs either at, as in at = [10, 25], or probability or period, as in "
             "probability = 0.1"
         )
+    if shock.at and min(shock.at) > timeline.end:
+        plan.notes.append(f"{key} never strikes, as the run ends at {timeline.end:g}")
     if shock.at and min(shock.at) <= timeline.start:
         raise InputError(
             f"{key}.at has {min(shock.at):g}; it must be later than time.start "

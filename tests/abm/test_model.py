@@ -67,3 +67,13 @@ def test_mesa_batch_run():
     )
     expected = [fishdown.run(stock(50, effort=effort)).final["biomass"] for effort in (20.0, 60.0)]
     assert rows["biomass"].tolist() == expected
+
+
+def test_solaraviz_takes_the_model_as_it_is():
+    import solara
+    from mesa.visualization import SolaraViz, make_plot_component
+
+    view = SolaraViz(FisheryModel("schaefer"), components=[make_plot_component("catch")])
+    widget, context = solara.render(view, handle_error=False)
+    assert widget.children
+    context.close()

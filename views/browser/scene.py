@@ -13,7 +13,7 @@ from fishdown.abm.seascapes.chart import Chart
 from fishdown.views import coasts
 from fishdown.views.browser.session import Session
 from fishdown.views.browser.web import FoodWeb
-from fishdown.views.maps import _edges as cell_edges
+from fishdown.views.maps import cell_edges
 from fishdown.views.style import INK, LAND, LIMIT, PALETTE, colours
 from fishdown.views.words import with_unit
 
