@@ -87,6 +87,13 @@ def test_a_bad_value_gives_a_message_and_the_view_lives_on(view):
     assert view.time == 2
 
 
+def test_mesas_standard_view_steps(view):
+    view["mesa"].click()
+    view.page.get_by_text("Step: 0").wait_for()
+    view.page.get_by_role("button", name="Step").click()
+    view.page.get_by_text("Step: 1").wait_for()
+
+
 def test_a_title_stays_text(view, server):
     assert view.page.get_by_text(server.title, exact=True).count() == 2  # and the description
     assert view.page.evaluate("window.ran") is None
@@ -112,9 +119,7 @@ def test_a_downloaded_scenario_repeats_the_numbers_shown(view, cli, tmp_path):
     assert {name: final[name] for name in shown} == pytest.approx(shown, rel=1e-12)
     again = fishdown.load("again").series.drop(columns="replicate")
     for name in again:
-        # The unfished level is sought to 1e-7, in windows that depend on the scenario's end.
-        tolerance = 1e-7 if name.startswith("depletion") else 1e-12
-        np.testing.assert_allclose(series[name], again[name], rtol=tolerance, err_msg=name)
+        np.testing.assert_allclose(series[name], again[name], rtol=1e-12, err_msg=name)
     assert series["biomass"].iloc[-1] < 0.95 * series["twin.biomass"].iloc[-1]
     figures = zipfile.ZipFile(view.download("figures"))
     assert figures.namelist() and figures.testzip() is None
