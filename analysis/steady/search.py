@@ -80,7 +80,7 @@ def find_steady_states(
     guesses = _every_set(system, ends[0]) if complete else _neighbours(system, ends)
     guesses = np.vstack([ends, guesses])
     rests = [a.point for a in attractors if a.ending in ("steady", "extinct")]
-    solved = []
+    solved: list[Array] = []
     with budget.part(0.6):
         for batch in np.array_split(guesses, math.ceil(len(guesses) * system.size**2 / _BATCH)):
             if len(batch) and not (solved and budget.used_up()):
