@@ -104,6 +104,8 @@ def _bistable(name: str, low: float, high: float, record: dict[str, Any]) -> str
     plain = high - low >= 0.1 and high < 10
     a, b = (f"{end:.2f}" if plain else number(end, 4) for end in (low, high))
     text = f"Between {name} {a} and {b} there are two stable states"
+    if record["out_of_budget"] and record["status"] != "complete":
+        return f"{text}; the range may be wider, as the search was cut short."
     if low <= record["range"][0]:
         return f"{text}; no {name} in this range is low enough to undo a shift."
     if name == "effort":

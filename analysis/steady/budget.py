@@ -20,7 +20,7 @@ class Budget:
     """
 
     def __init__(self, size: Any = math.inf) -> None:
-        if isinstance(size, bool) or not (isinstance(size, Real) and size > 0):
+        if isinstance(size, bool) or not (isinstance(size, Real) and float(size) > 0):
             raise InputError(f"budget is {shown(size)}; give a number above 0, where 1 is usual")
         self.size: float = float(size)
         self.spent: float = 0.0
