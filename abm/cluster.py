@@ -160,7 +160,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            'a scheduler needs Dask; install it with: pip install "fishdown[cluster]"'
+            'a scheduler needs Dask; in fishdown\'s folder, run: pip install ".[cluster]"'
         ) from None
     if address not in _clients or _clients[address].status != "running":
         try:

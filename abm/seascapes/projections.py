@@ -24,7 +24,7 @@ def library(name: str, purpose: str) -> Any:
     except ImportError:
         package = "pyshp" if name == "shapefile" else name.partition(".")[0]
         raise InputError(
-            f"{purpose} needs {package}; install it with pip install 'fishdown[maps]'"
+            f"{purpose} needs {package}; in fishdown's folder, run pip install '.[maps]'"
         ) from None
 
 

@@ -33,7 +33,8 @@ class Best:
 
 def guides(objective: Objective, requirements: Sequence[Requirement]) -> list[str]:
     """Return the metrics that a scorer must add, to lead a search over plateaus of viability."""
-    flat = any(goal.metric.startswith("viability") for goal in (objective, *requirements))
+    metrics = [objective.metric, *(need.metric for need in requirements)]
+    flat = any(metric.startswith("viability") for metric in metrics)
     return ["time_in_crisis", "margin"] if flat else []
 
 

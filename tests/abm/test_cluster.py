@@ -99,4 +99,4 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
         assert status == 2
         assert f"no Dask scheduler answers at {address}" in error
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert 'pip install "fishdown[cluster]"' in cli("run", "--scheduler", address)[2]
+        assert 'pip install ".[cluster]"' in cli("run", "--scheduler", address)[2]

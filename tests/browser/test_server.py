@@ -123,7 +123,7 @@ def test_unexpected_messages_are_dropped_and_the_connection_lives(server):
 def test_without_offline_scripts_it_names_the_extra_and_stops_quietly():
     hide = "import sys; sys.modules['solara_assets'] = None; from fishdown.cli import main; main()"
     with serving("schaefer", program=("-c", hide)) as server:
-        assert "fishdown[offline]" in server.output
+        assert ".[offline]" in server.output
         assert "cdn.jsdelivr.net" in get(server, "/")[1]
         assert get(server, "/_solara/cdn/requirejs@2.3.6/require.js")[0] == 404
         server.process.send_signal(signal.SIGINT)

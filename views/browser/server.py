@@ -69,7 +69,7 @@ def run_server(scenario: Scenario, listener: socket.socket, open_browser: bool) 
         if scripts is None:
             say(
                 "Note: your browser will fetch its scripts from cdn.jsdelivr.net. To work offline, "
-                "run: pip install 'fishdown[offline]'",
+                "run this in fishdown's folder: pip install '.[offline]'",
                 error=True,
             )
         if not address.is_loopback:
