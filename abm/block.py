@@ -24,7 +24,7 @@ change no state.
 
 import copy
 import math
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -148,7 +148,7 @@ class Block:
         self, phase: str, kernel: Kernel, own: Mapping[str, Any] | None = None, /, **given: Any
     ) -> None:
         """Add a kernel to a phase. Its arguments come from `given`, then `own`, then `arrays`."""
-        self.phases[phase].append(kernel.bind(ChainMap(given, dict(own or {}), self.arrays)))
+        self.phases[phase].append(kernel.bind(self.arrays, **{**(own or {}), **given}))
 
     def phase_for(self, *roles: str) -> str:
         """Return the phase for an op that depends on these roles alone."""

@@ -139,7 +139,7 @@ def wire(block: "Block") -> None:
         )
     voyages.wire(block)
     fished, leaders = np.unique(fleets.pair_component, return_index=True)
-    leads = np.isin(np.arange(len(fleets.pair_metier)), leaders)
+    leads = np.bincount(leaders, minlength=len(fleets.pair_metier))
     block.add("fish", set_mortality, leads=index(leads))
     if plan.dynamics.continuous:
         block.add("rates", remove_catch, fished=index(fished))

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,7 @@ class Scenario:
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
+@cache
 def built_in() -> dict[str, Path]:
     """Return the file of each built-in scenario, by name."""
     root = Path(str(resources.files("fishdown.runs")))

@@ -6,7 +6,7 @@ from benchmarks.harness import Row, require, timed
 
 def _row(name: str, scenario: str, aim: float) -> Row:
     vary = {"fleets.coastal.effort": (0.5, 2.0)}
-    seconds, result = timed(lambda: fishdown.tipping(scenario, vary, budget=10), 2)
+    seconds, result = timed(lambda: fishdown.tipping(scenario, vary), 2)
     require(not result.to_dict()["out_of_budget"], f"{scenario} should be followed to the end")
     require(len(result.bistable) == 1, f"{scenario} should have one bistable range")
     low, high = result.bistable[0]

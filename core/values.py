@@ -81,7 +81,9 @@ class Reader:
 
     def tree(self, by: tuple[str, ...]) -> Tree:
         """Return the names along several axes, nested."""
-        return _graft(self.axes[by[0]], self.tree(by[1:])) if by else {}
+        if len(by) < 2:
+            return self.axes[by[0]] if by else {}
+        return _graft(self.axes[by[0]], self.tree(by[1:]))
 
     def cells(self, value: Any, key: Path, rule: Parameter, *, gaps: bool = False) -> list[Cell]:
         """Return a parameter's cells in the order of its axes.
@@ -89,6 +91,8 @@ class Reader:
         A name with no value takes the rule's fallback. Without one it is an error, or with `gaps`
         a cell of 0 that is marked as not given.
         """
+        if not rule.by and type(value) is float:  # by far the commonest case
+            return [Cell(key, (), rule, rule.check(value, ".".join(key)))]
         tree = self.tree(rule.by)
         found = {} if value is None else self._spread(value, tree, key, (), rule)
         cells = []

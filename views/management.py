@@ -1,16 +1,17 @@
 """How a run was managed: which limits bound and when, its quotas and seasons, and its ports."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from fishdown.core.arrays import Array
 from fishdown.views.page import Listing
 from fishdown.views.record import Record
-from fishdown.views.style import PALETTE, colours, fan, panels
 from fishdown.views.words import number
+
+if TYPE_CHECKING:  # a summary must not wait for matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _SERIES = {
     "quota": "Quota",
@@ -72,8 +73,10 @@ def port_listing(record: Record) -> list[Listing]:
     return [Listing("By port", headings, rows)] if rows else []
 
 
-def binding_figure(record: Record) -> Figure:
+def binding_figure(record: Record) -> "Figure":
     """Return a timeline with one bar for each limit, dark where it bound."""
+    from fishdown.views.style import panels
+
     limits, times = _tightest(record), record.times
     height = 0.9 + 0.3 * len(limits)
     figure, (axes,) = panels(1, 1, height)
@@ -116,8 +119,10 @@ def _lines(record: Record, family: str) -> dict[str, str]:
     return lines
 
 
-def draw_managed(record: Record, family: str, axes: Axes) -> None:
+def draw_managed(record: Record, family: str, axes: "Axes") -> None:
     """Draw one family of management series."""
+    from fishdown.views.style import PALETTE, colours, fan
+
     lines = _lines(record, family)
     for (label, name), colour in zip(lines.items(), colours(len(lines)), strict=True):
         paths = record.paths(name)

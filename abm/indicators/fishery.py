@@ -3,8 +3,6 @@
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fishdown.abm.indicators.catalogue import Field, Measure
 from fishdown.abm.indicators.community import levelled_rows
 from fishdown.core.arrays import Array, Index, index
@@ -119,7 +117,9 @@ def _add_catch(plan: "Plan") -> None:
     landed = catalogue.total("flows", {"landed": pairs}, "catch")
     catalogue.add("catch", "biomass/time", landed.terms(pairs))
     fish = plan.dynamics.rows("fish")
-    of_species = {name: np.flatnonzero(np.isin(caught, rows)) for name, rows in fish.items()}
+    of_species: dict[str, list[int]] = {name: [] for name in fish}
+    for j, c in enumerate(caught.tolist()):
+        of_species[components[c].species].append(j)
     for species, own in of_species.items():
         catalogue.add(f"catch.{species}", "biomass/time", landed.terms(own))
     for fleet in fleets.all:
@@ -130,11 +130,12 @@ def _add_catch(plan: "Plan") -> None:
         for species, own in of_species.items():
             catalogue.add(f"discards.{species}", "biomass/time", dead.terms(own))
     if known := levelled_rows(plan):
-        own = np.flatnonzero(np.isin(caught, known))
+        levelled = set(known)
+        own = [j for j in pairs if caught[j] in levelled]
         levels = catalogue.total("flows", {"landed": pairs, "level": caught}, "catch", "levels")
         catalogue.add("trophic_level", "", levels.terms(own), landed.terms(own))
         for species, taken in of_species.items():
-            if len(part := np.intersect1d(taken, own)):
+            if part := [j for j in taken if caught[j] in levelled]:
                 catalogue.add(
                     f"trophic_level.{species}", "", levels.terms(part), landed.terms(part)
                 )

@@ -8,8 +8,8 @@ from typing import Any
 
 from fishdown.core.errors import InputError, shown
 
-_USUAL = 2.5e9
-"""The work of a budget of 1, in rates of single variables: some 20 s of one core."""
+_USUAL = 5e9
+"""The work of a budget of 1, in rates of single variables: some 40 s of one core."""
 
 
 class Budget:

@@ -11,7 +11,9 @@ from fishdown.analysis.steady.branches import Diagram
 from fishdown.analysis.steady.events import assess, period_of
 from fishdown.core.arrays import Array
 
-_LEVELS = 41
+_LEVELS, _FEW_LEVELS = 41, 9
+"""Steps of a sweep; the fewer past 400 variables. The middle of each bistable range is added."""
+
 _APART = 0.02
 """States that differ by this share of a variable's usual size are told apart."""
 
@@ -50,7 +52,8 @@ def sweep_loop(diagram: Diagram) -> Loop:
     middles = [
         (sum(span) / 2 - family.low) / (family.high - family.low) for span in diagram.ranges(2)
     ]
-    us = np.unique([*((np.arange(_LEVELS) + 0.5) / _LEVELS), *middles])
+    levels = _LEVELS if system.size <= 400 else _FEW_LEVELS
+    us = np.unique([*((np.arange(levels) + 0.5) / levels), *middles])
     species = [unit for unit in system.units if unit.kind == "species"]
     # The first run gets a trace of everything at each level, and the second no lost species.
     points = family.lifted(np.tile(system.start, (2, 1)))

@@ -17,7 +17,7 @@ def test_a_result_or_a_reason_within_a_small_budget(name):
     options = {"basins": {"samples": 4, "resolution": 2, "replicates": 4}}
     for command in ("equilibria", "tipping", "yields", "basins"):
         try:
-            result = getattr(fishdown, command)(name, budget=0.002, **options.get(command, {}))
+            result = getattr(fishdown, command)(name, budget=0.001, **options.get(command, {}))
         except fishdown.InputError as error:
             result = error
         if isinstance(result, fishdown.InputError):
@@ -37,12 +37,12 @@ def test_a_result_or_a_reason_within_a_small_budget(name):
     ],
 )
 def test_the_reason_for_having_no_stable_state(name, why):
-    assert why in said(fishdown.equilibria(name, budget=0.2))
+    assert why in said(fishdown.equilibria(name, budget=0.1))
 
 
 def test_a_spent_budget_is_never_a_complete_search():
-    assert fishdown.tipping("regime-shift", budget=1e-4).status != "complete"
-    assert not fishdown.equilibria("fishing-down", budget=1e-3).complete
+    assert fishdown.tipping("regime-shift", budget=5e-5).status != "complete"
+    assert not fishdown.equilibria("fishing-down", budget=5e-4).complete
     with pytest.raises(fishdown.InputError, match="budget"):
         fishdown.equilibria("schaefer", budget=0)
 
