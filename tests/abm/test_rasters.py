@@ -219,7 +219,7 @@ def test_plain_files_need_no_extra_and_others_name_it(tmp_path, monkeypatch):
     for name in ("rasterio", "rasterio.crs", "rasterio.warp", "shapefile"):
         monkeypatch.setitem(sys.modules, name, None)
     assert closed(bay()).any()
-    for data, cause in ((b"II*\0", r"fishdown\[maps\]"), (b"<VRTDataset/>", "not an ESRI")):
+    for data, cause in ((b"II*\0", r"\.\[maps\]"), (b"<VRTDataset/>", "not an ESRI")):
         (tmp_path / "a.tif").write_bytes(data)
         with pytest.raises(InputError, match=cause):
             bay(**{"seascape.file": tmp_path / "a.tif"})
