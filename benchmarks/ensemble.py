@@ -31,12 +31,14 @@ def with_scipy(method: str, tolerance: float) -> np.ndarray:
     return np.array([run.y[:, -1] for run in runs]).T
 
 
-def with_fishdown(tolerance: float) -> np.ndarray:
-    """Return the same, from reading the scenario onwards, on one core."""
+def engine_for(tolerance: float) -> Engine:
+    """Return an engine on one core, from reading the scenario onwards."""
     values = {"time.end": END, "time.step": END, "time.tolerance": tolerance}
-    engine = Engine(
-        Scenario.read("adaptive-harvest").with_values(values), Request(metrics=STATE), 1
-    )
+    return Engine(Scenario.read("adaptive-harvest").with_values(values), Request(metrics=STATE), 1)
+
+
+def with_fishdown(engine: Engine) -> np.ndarray:
+    """Return [state, run] at the end."""
     outcome = engine.run({"fleets.coastal.effort": EFFORTS})
     return np.array([outcome.metric(name) for name in STATE])
 
@@ -47,15 +49,28 @@ def measure() -> list[Row]:
     rivals = []
     for method in ("RK45", "DOP853", "LSODA"):
         for tolerance in (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8):
-            if (error := np.abs(with_scipy(method, tolerance) - exact).max()) <= 1e-6:
-                seconds, _ = timed(lambda m=method, t=tolerance: with_scipy(m, t), 3)
-                rivals.append((seconds, error, method))
+            seconds, answer = timed(lambda m=method, t=tolerance: with_scipy(m, t), 1)
+            if (error := np.abs(answer - exact).max()) <= 1e-6:
+                rivals.append((seconds, error, method, tolerance))
                 break
-    baseline, allowed, method = min(rivals)
-    for tolerance in (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9):
-        seconds, answer = timed(lambda t=tolerance: with_fishdown(t), 50)
-        if (error := np.abs(answer - exact).max()) <= allowed:
+    _, allowed, method, theirs = min(rivals)
+    for ours in np.geomspace(1e-5, 1e-9, 25).tolist():
+        engine = engine_for(ours)
+        if (error := np.abs(with_fishdown(engine) - exact).max()) <= allowed:
             break
     require(error <= allowed, f"our error of {error:.1e} is above SciPy's {allowed:.1e}")
+    jobs = (
+        (lambda: with_scipy(method, theirs), 1),
+        (lambda: with_fishdown(engine_for(ours)), 50),
+        (lambda: with_fishdown(engine), 50),
+    )
+    # In turns, so that all sides meet the same moods of a shared machine.
+    baseline, whole, batch = np.min(
+        [[timed(*job)[0] for job in jobs] for _ in range(5)], axis=0
+    ).tolist()
+    rival = f"a loop over solve_ivp ({method})"
     note = f"Largest error {error:.1e}; SciPy's {allowed:.1e}."
-    return [Row("ensemble", f"a loop over solve_ivp ({method})", baseline, seconds, 100, note)]
+    return [
+        Row("ensemble", rival, baseline, whole, 100, note),
+        Row("ensemble, a further batch", rival, baseline, batch, 100, note),
+    ]
