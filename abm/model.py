@@ -7,7 +7,7 @@ from typing import Any
 
 import mesa
 import numpy as np
-from mesa.discrete_space import Network, OrthogonalVonNeumannGrid
+from mesa.discrete_space import Cell, Network, OrthogonalVonNeumannGrid
 
 from fishdown.abm.agents import FleetAgent, VesselAgent
 from fishdown.abm.block import Block
@@ -23,6 +23,10 @@ from fishdown.core.errors import ComputationError, InputError, suggest
 from fishdown.core.limits import require_memory
 
 _BYTES_PER_OBJECT = 1500
+
+
+class _Patch(Cell):
+    """A network's cell that can hold the fields, which the slots of Mesa's own cannot."""
 
 
 class FisheryModel(mesa.Model):
@@ -150,7 +154,7 @@ class FisheryModel(mesa.Model):
             for i, label in enumerate(field.labels)
         }
         if sea.grid is None:
-            self._grid: Any = Network(sea.graph(), random=self.random)
+            self._grid: Any = Network(sea.graph(), random=self.random, cell_klass=_Patch)
             self._cells = [self._grid[patch] for patch in range(sea.patches)]
             return
         self._grid = OrthogonalVonNeumannGrid(sea.grid.shape[::-1], torus=False, random=self.random)
@@ -160,7 +164,7 @@ class FisheryModel(mesa.Model):
             self._grid[place] for place in zip(columns.tolist(), rows.tolist(), strict=True)
         ]
         for name in self._layers:
-            self._grid.create_property_layer(name, default_value=np.nan, dtype=float)
+            self._grid.create_property_layer(name, default_value=0.0, dtype=float).data[:] = np.nan
 
     def _mirror(self) -> None:
         """Make Mesa's cells and vessels, once. From then on each step updates them."""
