@@ -37,6 +37,18 @@ def own_prospect(
     return payoff, skill, extra, far
 
 
+@jit
+def quota_dues(dues: Array, quota_cost: Array, caught: Array, power: Array, pairs: Index) -> None:
+    """Write what each of a fleet's options pays for quota, per unit of the effort that catches."""
+    lanes = power.shape[1]
+    for m in range(len(power)):
+        for l in range(lanes):
+            due = 0.0
+            for j in range(pairs[m], pairs[m + 1]):
+                due += quota_cost[j, l] * caught[j, l]
+            dues[m * lanes + l] = due / power[m, l] if power[m, l] > 0.0 else 0.0
+
+
 @kernel
 def set_sail(
     voyage: Array,

@@ -17,7 +17,7 @@ from fishdown.abm.behaviours.replicator import wire_selection, wire_yardstick
 from fishdown.abm.behaviours.surroundings import option_nearby
 from fishdown.abm.behaviours.switching import Switching, is_held
 from fishdown.abm.behaviours.vessels import any_open_option
-from fishdown.abm.crews import EARNED, PAYOFF, SKILL, WORKED
+from fishdown.abm.crews import EARNED, PAYOFF, SKILL, WORKED, quota_dues
 from fishdown.core.arrays import Array, Index
 from fishdown.core.jit import kernel
 from fishdown.core.random import fold, uniform
@@ -133,13 +133,7 @@ def score_trips(
     dues: Array,
 ) -> None:
     """Write each vessel's profit per unit of effort, net of quota; its payoff if it stayed in."""
-    lanes = power.shape[1]
-    for m in range(len(power)):
-        for l in range(lanes):
-            due = 0.0
-            for j in range(pairs[m], pairs[m + 1]):
-                due += quota_cost[j, l] * caught[j, l]
-            dues[m * lanes + l] = due / power[m, l] if power[m, l] > 0.0 else 0.0
+    quota_dues(dues, quota_cost, caught, power, pairs)
     for r in range(len(option)):
         for v in range(number[r]):
             score[r, v] = voyage[r, v, PAYOFF]

@@ -3,6 +3,7 @@
 Each species that an instrument limits has a *pool*: the landings allowed in one period.
 """
 
+from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -87,8 +88,9 @@ class CatchLimit(Instrument):
                 )
         return pools
 
+    @abstractmethod
     def _terms(self, plan: "Plan", key: str, species: int) -> dict[str, Any]:
-        raise NotImplementedError
+        """Return the fields of a species' pool that depend on the kind of limit."""
 
     def _steps(self, timeline: Timeline, key: str) -> tuple[int, float]:
         """Return the steps in a period, and their length in the periods that `quota` is for."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.abm.crews import EARNED, PAYOFF, SKILL, WORKED
+from fishdown.abm.crews import EARNED, PAYOFF, SKILL, WORKED, quota_dues
 from fishdown.abm.policy.base import in_force
 from fishdown.abm.quotas.auction import clear
 from fishdown.abm.quotas.pools import LEFT, LIVE, OPENING, OVERBOOKED, PRICE, STEPS_LEFT
@@ -305,13 +305,7 @@ def charge_vessels(
     dues: Array,
 ) -> None:
     """Take from each vessel's earnings the quota that it used, and add its part of the income."""
-    lanes = power.shape[1]
-    for m in range(len(power)):
-        for l in range(lanes):
-            paid = 0.0
-            for j in range(pairs[m], pairs[m + 1]):
-                paid += quota_cost[j, l] * caught[j, l]
-            dues[m * lanes + l] = paid / power[m, l] if power[m, l] > 0.0 else 0.0
+    quota_dues(dues, quota_cost, caught, power, pairs)
     for r in range(len(option)):
         held = 0.0
         for v in range(number[r]):
