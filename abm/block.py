@@ -211,6 +211,7 @@ class Block:
         """Take each run's random draws from this seed and replicate, from now on."""
         keys = np.zeros(self.runs, dtype=np.int64)
         replicate_keys(seed, index(replicates), keys)
+        self.arrays["replicates"][:] = replicates
         if (keys != self.arrays["keys"]).any():
             self.arrays["keys"][:] = keys
             for forget in self.on_new_draws:
@@ -267,6 +268,7 @@ class Block:
             values=self.lanes(len(plan.parameters.cells)),
             slope=self.lanes(rows),
             keys=index([0] * runs),
+            replicates=index([0] * runs),
             stop=index([0]),
             row=index([0]),
             flags=index([0] * 4),

@@ -6,6 +6,7 @@ Each stream holds a deviate z of variance 1, renewed every `period`:
 
 and a parameter becomes p + sd z, p (1 + sd z) if `relative`, or p exp(sd z - sd^2 / 2).
 Under the law of rare events it becomes p + size, or p (1 + size), while Phi(z) < probability.
+A table gives z itself, as one path for each replicate.
 """
 
 import math
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from fishdown.abm.drivers import find_rows
+from fishdown.abm.noise_paths import Paths, follow_paths
 from fishdown.abm.parameters import Parameters
 from fishdown.abm.timeline import Timeline, whole_multiple
 from fishdown.core.arrays import Array, Index, index, to_lanes
@@ -34,7 +36,9 @@ class Source(Section):
     """The keys of every `[noise.NAME]` table."""
 
     parameter: str | list[str] = setting("the dotted key or keys that vary; a part may be *")
-    law: Literal["normal", "lognormal", "uniform", "event"] = setting("the distribution", "normal")
+    law: Literal["normal", "lognormal", "uniform", "event", "table"] = setting(
+        "the distribution", "normal"
+    )
     relative: bool = setting("whether sd or size is a share of the value", False)
     autocorrelation: Value = number("correlation between periods", 0.0, minimum=-1, maximum=1)
     period: float | None = setting("time between draws; 1, or the step if longer", None, gt=0)
@@ -53,6 +57,13 @@ class EventSource(Source):
 
     probability: Value = number("chance of an event in each period", minimum=0, maximum=1)
     size: Value = number("what an event adds to the parameter")
+
+
+class TableSource(Source):
+    """Given paths, such as the members of a climate ensemble."""
+
+    table: str = setting("a file with a column of times, then one column for each path")
+    scale: Value = number("what multiplies the table's values", 1.0)
 
 
 @kernel
@@ -133,10 +144,18 @@ class Noise:
 
     def __init__(self, name: str, table: Any, parameters: Parameters, timeline: Timeline) -> None:
         self.key = f"noise.{name}"
-        kind: type[Source] = EventSource if table.get("law") == "event" else NoiseSource
+        law = table.get("law")
+        kind = EventSource if law == "event" else TableSource if law == "table" else NoiseSource
+        if kind is not TableSource and "table" in table:
+            raise InputError(f'{self.key}.table is for given paths; add law = "table"')
         if kind is NoiseSource and "probability" in table:
             raise InputError(f'{self.key}.probability is for rare events; add law = "event"')
         self.source = source = kind.read(table, self.key)
+        self.paths = None
+        if isinstance(source, TableSource):
+            for key in sorted({"autocorrelation", "period", "species", "patches"} & table.keys()):
+                raise InputError(f"{self.key}.{key} has no effect on a table's paths; remove it")
+            self.paths = Paths(parameters.reader.files.table(source.table), self.key)
         keys = [source.parameter] if isinstance(source.parameter, str) else source.parameter
         rows = {row for key in keys for row in find_rows(parameters, key, f"{self.key}.parameter")}
         parameters.declare(source, ("noise", name))
@@ -157,6 +176,9 @@ class Noise:
     def wire(self, block: "Block") -> None:
         """Add the draws, and their effect on the parameters."""
         source, timeline, count = self.source, block.plan.timeline, len(self._streams)
+        if self.paths:
+            self._wire_paths(block, self.paths)
+            return
         width = block.width if source.patches == "independent" else block.runs
         slots = timeline.steps_for(timeline.last_row) // self.every + 1
         if not block.reused or slots * count * width > _KEPT_DRAWS:
@@ -187,6 +209,15 @@ class Noise:
         else:
             block.add("drive", perturb, own, relative=source.relative)
 
+    def _wire_paths(self, block: "Block", paths: Paths) -> None:
+        own = {
+            "deviate": block.remember(f"{self.key}.deviate", block.lanes(1)),
+            "targets": self._targets * index([1, 0]),
+            "sd": block.role(f"{self.key}.scale"),
+        }
+        block.add("draw", follow_paths, own, dates=paths.times, paths=paths.values)
+        block.add("drive", perturb, own, relative=self.source.relative)
+
 
 def read_noise(table: Any, parameters: Parameters, timeline: Timeline) -> list[Noise]:
     """Return the sources of noise, all checked; none if `noise.enabled` is false."""
@@ -198,4 +229,7 @@ def read_noise(table: Any, parameters: Parameters, timeline: Timeline) -> list[N
     sources = [Noise(n, t, parameters, timeline) for n, t in named(tables, "noise").items()]
     if not enabled:
         parameters.driven.intersection_update(quiet)
-    return sources if enabled else []
+        return []
+    for paths in (source.paths for source in sources if source.paths):
+        paths.check_covers(timeline)
+    return sources

@@ -1,6 +1,6 @@
 """The `[shocks]` tables: storms, die-offs and spills, which take a share of stocks or cover.
 
-    x <- x (1 - loss)
+    x <- x (1 - loss) factor
 
 A shock falls due at given times, or at the end of each period with some probability. It strikes
 after the first step that ends at or after that time. Draws are numbered by period and not by step.
@@ -30,7 +30,8 @@ class Shock(Section):
     """One `[shocks.NAME]` table."""
 
     species: list[str] = setting("the species, covers or habitats that it strikes", min_length=1)
-    loss: Value = parameter("the share that is lost", minimum=0, maximum=1)
+    loss: Value = parameter("the share that is lost", 0.0, minimum=0, maximum=1)
+    factor: Value = parameter("what multiplies them; noise on it is process error", 1.0, minimum=0)
     at: list[float] | None = setting("the times at which it strikes", None)
     probability: Value = parameter(
         "the chance that it strikes in a period", None, minimum=0, maximum=1, by_patch=False
@@ -71,14 +72,19 @@ def count_periodic(
 
 
 @kernel
-def strike(state: Array, rows: Index, hits: Array, loss: Array, reach: Array) -> None:
+def strike(
+    state: Array, rows: Index, hits: Array, loss: Array, factor: Array, reach: Array
+) -> None:
     """Take the loss from these rows, once for each hit. `reach` is 1 in the patches struck."""
     patches = len(reach)
     for r in range(len(hits)):
         for _ in range(int(hits[r])):
             for row in rows:
                 for z in range(patches):
-                    state[row, r * patches + z] *= 1.0 - reach[z] * loss[r * patches + z]
+                    l = r * patches + z
+                    state[row, l] *= (1.0 - reach[z] * loss[l]) * (
+                        1.0 + reach[z] * (factor[l] - 1.0)
+                    )
 
 
 def exposed_rows(plan: "Plan") -> dict[str, list[int]]:
@@ -101,6 +107,8 @@ class Shocks(Feature):
         for name, given in named(table, "shocks").items():
             key = f"shocks.{name}"
             shock = Shock.read(given, key)
+            if not {"loss", "factor"} & shock.model_fields_set:
+                raise InputError(f"{key}.loss is missing; add it: the share that is lost")
             _check_times(shock, key, plan)
             for species in (species for species in shock.species if species not in known):
                 raise InputError(
@@ -132,7 +140,9 @@ class Shocks(Feature):
             else:
                 continue
             block.add("shock", strike, own, rows=rows, reach=reach)
-            block.shocks_vary |= plan.parameters.vary(f"{key}.loss", f"{key}.probability")
+            block.shocks_vary |= plan.parameters.vary(
+                f"{key}.loss", f"{key}.factor", f"{key}.probability"
+            )
 
 
 def _check_times(shock: Shock, key: str, plan: "Plan") -> None:
