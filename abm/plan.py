@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fishdown.abm.choices import Choices
 from fishdown.abm.constraints import read_constraints
 from fishdown.abm.drivers import Changes, read_sliders
 from fishdown.abm.features.base import FEATURES
@@ -56,6 +57,7 @@ class Document(Section):
     changes: Any = setting('parameters that change at a date, as "KEY@TIME" = VALUE', {})
     sliders: Any = setting('the sliders of the browser view, as "KEY" = [low, high]', {})
     constraints: Any = setting("viability limits, by name", {})
+    optimise: Any = setting("the default controls and objectives of a search", {})
     economics: Any = setting("discounting", {})
     indicators: Any = setting("how diversity is measured", {})
     units: Any = setting("names of the units, for figures", {})
@@ -103,6 +105,8 @@ class Plan:
         with blame(scenario.source):
             self.document = document = Document.read(scenario.document, "", FEATURES)
             self.units = Units.read(document.units, "units")
+            self.optimise = Choices.read(document.optimise, "optimise")
+            _ = self.optimise.controls
             self.economics = Economics.read(document.economics, "economics")
             if self.economics.terminal and not self.economics.discount:
                 raise InputError("economics.terminal needs economics.discount to be more than 0")

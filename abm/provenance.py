@@ -14,6 +14,7 @@ _NOT_VALUES = {
     "description",
     "notes",
     "provenance",
+    "optimise",
     "units",
     "time",
     "seed",

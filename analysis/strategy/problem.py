@@ -38,6 +38,9 @@ class Objective:
             raise InputError(f"the objective {shown(text)} must be METRIC or min:METRIC")
         return cls(metric, -1.0 if sense == "min" else 1.0)
 
+    def __str__(self) -> str:
+        return "min:" * (self.sign < 0) + self.metric
+
 
 @dataclass(frozen=True)
 class Requirement:
@@ -55,7 +58,10 @@ class Requirement:
             raise InputError(f'the limit {shown(text)} must be written as in "viability>=0.9"')
         return cls(parts[1], float(parts[3]), 1.0 if parts[2] == ">" else -1.0)
 
-    def shortfall(self, scores: Scores) -> Array:
+    def __str__(self) -> str:
+        return f"{self.metric}{'>=' if self.sign > 0 else '<='}{self.bound:.12g}"
+
+    def shortfall(self, scores: Mapping[str, Any]) -> Array:
         """Return how far each candidate misses it, as a share of the bound; 0 if it is met."""
         miss = self.sign * (self.bound - scores[self.metric]) / (abs(self.bound) or 1.0)
         return np.where(np.isnan(miss), math.inf, np.where(miss > 1e-12, miss, 0.0))
@@ -74,6 +80,18 @@ class Controls:
         self.ranges: dict[str, Range] = read_ranges(scenario, given)
         plan = Plan(scenario)
         self.today = {key: _today(plan, key) for key in self.ranges}
+
+    @classmethod
+    def of(cls, ranges: Mapping[str, Range], today: Mapping[str, float]) -> "Controls":
+        """Return controls that are not a scenario's keys, for a scorer that translates them."""
+        controls = cls.__new__(cls)
+        controls.ranges, controls.today = dict(ranges), dict(today)
+        return controls
+
+    def ends(self) -> dict[str, tuple[float, float]]:
+        """Return the least and greatest value of each control that is a number."""
+        marks = {key: _numeric(r.values or (r.low, r.high)) for key, r in self.ranges.items()}
+        return {key: (m.min(), m.max()) for key, m in marks.items() if m.min() < m.max()}
 
     def __len__(self) -> int:
         return len(self.ranges)
@@ -120,6 +138,14 @@ class Controls:
         return np.linalg.norm(gaps, axis=0), np.sum(sizes, axis=0)
 
 
+def as_metric(plan: Plan, name: str) -> str:
+    """Return a metric's name, where an indicator stands for its final value, or refuse it."""
+    metric = f"final.{name}" if name in plan.catalogue.indicators else name
+    with blame(plan.scenario.source):
+        parse_metric(plan, metric)
+    return metric
+
+
 def over_runs(
     scenario: Scenario,
     metrics: Sequence[str],
@@ -128,17 +154,16 @@ def over_runs(
     scheduler: str | None = None,
 ) -> Scorer:
     """Return a scorer that runs every candidate on the same replicates."""
-    plan, names = Plan(scenario), list(dict.fromkeys(metrics))
-    with blame(scenario.source):
-        for name in names:
-            parse_metric(plan, name)
+    plan = Plan(scenario)
+    asked = {name: as_metric(plan, name) for name in metrics}
+    names = list(dict.fromkeys(asked.values()))
     engine = Engine(scenario, Request(metrics=names), threads, scheduler)
 
     def score(candidates: Mapping[str, Sequence[Any]]) -> Scores:
         outcome = engine.run(candidates, replicates=replicates, allow_failures=True)
         sound = np.ones(len(outcome.scores[names[0]]))
         sound[[candidate for candidate, _ in outcome.failures]] = np.nan
-        return {name: outcome.metric(name) * sound for name in names}
+        return {name: outcome.metric(metric) * sound for name, metric in asked.items()}
 
     return score
 

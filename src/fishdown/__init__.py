@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from fishdown.api.equilibria import equilibria as equilibria
     from fishdown.api.evolve import EvolveResult as EvolveResult
     from fishdown.api.evolve import evolve as evolve
+    from fishdown.api.optimise import OptimiseResult as OptimiseResult
+    from fishdown.api.optimise import optimise as optimise
     from fishdown.api.results import load as load
     from fishdown.api.run import RunResult as RunResult
     from fishdown.api.run import run as run
@@ -61,6 +63,7 @@ _HOMES = {
     "FishdownError": "core.errors",
     "FisheryModel": "abm.model",
     "InputError": "core.errors",
+    "OptimiseResult": "api.optimise",
     "RunResult": "api.run",
     "Scenario": "abm.scenario",
     "Situation": "abm.behaviours.base",
@@ -78,6 +81,7 @@ _HOMES = {
     "list_scenarios": "api.scenarios",
     "load": "api.results",
     "new": "api.scenarios",
+    "optimise": "api.optimise",
     "parameter": "core.schema",
     "run": "api.run",
     "serve": "api.serve",

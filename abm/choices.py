@@ -1,0 +1,36 @@
+"""The `[optimise]` table: what a manager may choose, for commands that are given no flags."""
+
+from typing import Any, Literal
+
+from fishdown.core.errors import InputError, shown
+from fishdown.core.limits import MAX_REPLICATES
+from fishdown.core.schema import Section, setting
+
+
+class Choices(Section):
+    """The `[optimise]` table. Each key is written as the flag of the same name."""
+
+    pairs: list[str] = setting('what may be chosen, each as "KEY=RANGE"', [], alias="controls")
+    periods: list[float] = setting("the times at which those controls are chosen anew", [])
+    objectives: list[str] = setting("one more strategy to find, or with several a front", [])
+    require: list[str] = setting('limits on those, as in "viability>=0.9"', [])
+    at_equilibrium: bool = setting("whether those are scored at equilibrium", False)
+    ties: Literal["nearest", "margin"] = setting(
+        "among equals, take the nearest to the status quo or the most room to the limits", "nearest"
+    )
+    replicates: int | None = setting(
+        "runs for each candidate; the scenario's own if not given", None, ge=1, le=MAX_REPLICATES
+    )
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        """The range of each key."""
+        found = {}
+        for pair in self.pairs:
+            key, _, given = (part.strip() for part in pair.partition("="))
+            if not (key and given) or key in found:
+                raise InputError(
+                    f'optimise.controls has {shown(pair)}; write each key once, as "KEY=LOW:HIGH"'
+                )
+            found[key] = given
+        return found

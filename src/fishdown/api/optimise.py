@@ -1,0 +1,228 @@
+"""`optimise`: the best strategy by any metric, or the trade-off between several."""
+
+import hashlib
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fishdown import __version__
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis.strategy.job import Job, Strategy
+from fishdown.analysis.strategy.question import Question
+from fishdown.analysis.strategy.study import Findings, Study
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.journal import Journal
+from fishdown.views.optimise_summary import optimise_summary
+from fishdown.views.page import Summary
+from fishdown.views.terminal import progress_bar, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishdown.views.style import Chart
+
+
+def optimise(
+    scenario: Source,
+    controls: Mapping[str, Any] | None = None,
+    objective: str | Sequence[str] = (),
+    *,
+    require: str | Sequence[str] = (),
+    at_equilibrium: bool = False,
+    periods: Any = None,
+    ties: str | None = None,
+    budget: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "OptimiseResult":
+    """Search for the best values of some controls, and test them on fresh draws.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        controls: The range of each dotted key, as in `sweep`. By default they are those of the
+            scenario's `[optimise]` table, or else each fleet's multiplier from 0 to 2.
+        objective: `METRIC` or `min:METRIC`; several give a Pareto front. Without one, the status
+            quo, the best NPV and the ecoviable strategy are set side by side.
+        require: Limits on the winner, as in `"viability>=0.9"`.
+        at_equilibrium: Score indicators where the fishery comes to rest, and not over a run.
+        periods: The times at which the controls are chosen anew, as a range.
+        ties: Among equals take the `nearest` to the status quo, or the most `margin`.
+        budget: About how many candidates each search tries.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed, of the runs and of the search; the scenario's own by default.
+        replicates: How many runs each candidate gets; the scenario's own number by default.
+        out: A folder to save the result in. With it, the same call resumes after an interruption.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        progress: Show a progress bar.
+    """
+    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    question = Question(
+        controls,
+        objective,
+        require,
+        at_equilibrium=at_equilibrium,
+        periods=periods,
+        ties=ties,
+        budget=budget,
+        replicates=replicates,
+    )
+    beside = None if out is None else Path(out).resolve().parent
+    return answer(prepared, question, beside, threads, scheduler, progress)._kept(out, overwrite)
+
+
+def answer(
+    scenario: Scenario,
+    question: Question,
+    journal_folder: Path | None,
+    threads: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> "OptimiseResult":
+    """Run the searches, with a journal if given a folder for it. Saving the result discards it."""
+    files = [hashlib.sha256(data).digest() for data in scenario.files.contents.values()]
+    identity = repr((__version__, scenario.document, files, question)).encode()
+    journal = None if journal_folder is None else Journal(journal_folder, "optimise", identity)
+    new_job = partial(Job, threads=threads, scheduler=scheduler, journal=journal)
+    study = question.study(Plan(scenario), new_job, partial(progress_bar, shown=progress))
+    if study.job.resumed and progress:
+        say(f"Resuming: {study.job.resumed:,} candidates are already scored.", error=True)
+    try:
+        question.answer(study, new_job)
+    except KeyboardInterrupt:
+        if journal:
+            _keep_leader(study, journal, progress)
+        raise
+    result = OptimiseResult(scenario, study.findings)
+    result._journal = journal
+    return result
+
+
+def _keep_leader(study: Study, journal: Journal, tell: bool) -> None:
+    """Write the best candidate so far as a scenario, beside the journal."""
+    if leader := study.job.leader():
+        folder = journal.path.with_suffix(".best-so-far")
+        folder.mkdir(parents=True, exist_ok=True)
+        path = study.job.scenario.with_values(leader).write(folder)
+        if tell:
+            say(f"Stopped. The best so far is {path}. The same command resumes.", error=True)
+
+
+class OptimiseResult(Result):
+    """The strategies that a search found.
+
+    Attributes:
+        strategies: By name. Each has `controls`, `metrics` and `intervals` on fresh draws,
+            `search_metrics` on the search's own, and a `scenario` that is ready to run.
+        winner: The name of the one that answers the question.
+    """
+
+    command: ClassVar[str] = "optimise"
+
+    def __init__(self, scenario: Scenario, found: Findings) -> None:
+        super().__init__(scenario)
+        self._found, self.strategies, self.winner = found, found.strategies, found.winner
+        self._journal: Journal | None = None
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        """The winner's controls."""
+        return self.strategies[self.winner].controls
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The winner's metrics on fresh draws, or its indicators at equilibrium."""
+        return self.strategies[self.winner].metrics
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each strategy: its name, controls and metrics."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            [{"strategy": n, **s.controls, **s.metrics} for n, s in self.strategies.items()]
+        )
+
+    @property
+    def tried(self) -> "pd.DataFrame | None":
+        """One row for each candidate that a search tried, with its scores."""
+        return self._found.tables.get("tried")
+
+    @property
+    def front(self) -> "pd.DataFrame | None":
+        """With several objectives, one row for each point of the Pareto front."""
+        return self._found.tables.get("front")
+
+    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
+        saved = super()._publish(folder, overwrite, report)
+        if self._journal:
+            self._journal.discard()
+            shutil.rmtree(self._journal.path.with_suffix(".best-so-far"), ignore_errors=True)
+        return saved
+
+    def _findings(self) -> dict[str, Any]:
+        found = self._found
+        strategies = {
+            name: {f.name: getattr(own, f.name) for f in fields(own) if f.name != "scenario"}
+            for name, own in self.strategies.items()
+        }
+        winner = strategies[self.winner]
+        front = {} if self.front is None else {"front": self.front.to_dict("records")}
+        return {
+            **{key: winner[key] for key in ("controls", "metrics", "intervals", "search_metrics")},
+            "feasible": winner["feasible"],
+            **front,
+            **{f.name: getattr(found, f.name) for f in fields(found)},
+            "strategies": strategies,
+            "tables": list(found.tables),
+        }
+
+    def _summary(self) -> Summary:
+        return optimise_summary(self._plan, self._found)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.optimise_charts import optimise_charts
+
+        return optimise_charts(self._plan, self._found)
+
+    def _write(self, folder: Path) -> None:
+        for name, table in {"strategies": self.table, **self._found.tables}.items():
+            text = {c: table[c].fillna("").map(str) for c in table if table[c].dtype.kind == "O"}
+            storage.write_table(table.assign(**text), folder, name)
+        for name, strategy in self.strategies.items():
+            (folder / name).mkdir()
+            strategy.scenario.write(folder / name)
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        def strategy(name: str, own: dict[str, Any]) -> Strategy:
+            return Strategy(
+                own["controls"],
+                Scenario.read(folder / name),
+                {key: storage.number(value) for key, value in own["metrics"].items()},
+                {
+                    key: (storage.number(low), storage.number(high))
+                    for key, (low, high) in own["intervals"].items()
+                },
+                {key: storage.number(value) for key, value in own["search_metrics"].items()},
+                own["feasible"],
+                own["tried"],
+                tuple(own["notes"]),
+            )
+
+        found = Findings(**{f.name: record[f.name] for f in fields(Findings)})
+        found.strategies = {n: strategy(n, own) for n, own in record["strategies"].items()}
+        found.tables = {name: storage.read_table(folder, name) for name in record["tables"]}
+        return cls(scenario, found)

@@ -1,0 +1,68 @@
+"""`fishdown optimise`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fishdown.cli import app as shared
+
+
+@shared.app.command()
+def optimise(
+    scenario: shared.ScenarioName,
+    control: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=RANGE", help="What may be chosen; the scenario's own by default."),
+    ] = None,
+    objective: Annotated[
+        list[str] | None,
+        Option(metavar="[min:]METRIC", help="What to make best. Repeat it for a Pareto front."),
+    ] = None,
+    require: Annotated[
+        list[str] | None,
+        Option(metavar="LIMIT", help='A limit on the winner, as in "viability>=0.9". Repeatable.'),
+    ] = None,
+    at_equilibrium: Annotated[
+        bool, Option("--at-equilibrium", help="Score the steady state, and not a run.")
+    ] = False,
+    periods: Annotated[
+        str | None, Option(metavar="RANGE", help="Choose the controls anew at each of these times.")
+    ] = None,
+    ties: Annotated[
+        str | None,
+        Option(metavar="nearest|margin", help="Among equals: nearest to today, or with most room."),
+    ] = None,
+    budget: Annotated[
+        int | None, Option(metavar="N", help="About how many candidates each search tries.")
+    ] = None,
+    set: shared.Set = None,
+    seed: shared.Seed = None,
+    replicates: shared.Replicates = None,
+    threads: shared.Threads = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    no_report: shared.NoReport = False,
+    json: shared.Json = False,
+) -> None:
+    """Find the best strategy. With no flags: status quo, best NPV and ecoviable side by side."""
+    from fishdown.analysis.strategy.question import Question
+    from fishdown.api.optimise import answer
+    from fishdown.api.results import prepare
+
+    shared.claim(out, overwrite)
+    question = Question(
+        shared.read_pairs(control, "--control"),
+        objective or (),
+        require or (),
+        at_equilibrium=at_equilibrium,
+        periods=periods,
+        ties=ties,
+        budget=budget,
+        replicates=replicates,
+    )
+    prepared = prepare(scenario, shared.read_settings(set), seed, replicates, None, overwrite)
+    beside = out.resolve().parent if out else Path("results")
+    result = answer(prepared, question, beside, threads, scheduler, True)
+    shared.deliver(result, out, overwrite, no_report, json)
