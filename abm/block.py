@@ -34,7 +34,7 @@ from fishdown.abm import clock, drivers, failures, fishing, growth, movement
 from fishdown.abm.fleets import Fleet
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Recorder, Request
-from fishdown.core.arrays import Array, index
+from fishdown.core.arrays import Array, index, zeros
 from fishdown.core.integrate import NEGLIGIBLE, integrate
 from fishdown.core.jit import Kernel, Op, Program
 from fishdown.core.random import replicate_keys
@@ -116,7 +116,7 @@ class Block:
 
     def lanes(self, *shape: int) -> Array:
         """Return a new array of zeros with this shape, then the lane."""
-        return np.zeros((*shape, self.width))
+        return zeros(*shape, self.width)
 
     def role(self, name: str) -> Array:
         """Return the rows of `values` that play one role."""

@@ -13,7 +13,7 @@ import numpy as np
 from fishdown.abm.parameters import Parameters, bounds
 from fishdown.abm.policy import extent
 from fishdown.abm.timeline import SLACK
-from fishdown.core.arrays import Array, Index, index, to_lanes
+from fishdown.core.arrays import Array, Index, copy, fill, index, to_lanes
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.jit import jit, kernel
 from fishdown.core.values import Cell, Schedule
@@ -63,10 +63,17 @@ def follow_schedules(
 
     Unless `frozen[0]` is NaN, schedules that do not repeat are read at that time.
     """
+    apart = 0
+    for r in range(len(time)):
+        apart += time[r] != time[0]
     for i in range(len(driven)):
         first, last = spans[i, 0], spans[i, 1]
         linear, repeat, growth = forms[i, 0] > 0.0, forms[i, 1], forms[i, 2]
-        for r in range(len(time)):
+        row = values[driven[i]]
+        if last == first and growth == 0.0:
+            copy(base[i], row)
+            continue
+        for r in range(len(time) if apart else 1):
             if r > 0 and time[r] == time[r - 1]:
                 factor[r] = factor[r - 1]
                 continue
@@ -80,8 +87,10 @@ def follow_schedules(
                 at, inside = held, held + SLACK * dt
             if last > first:
                 factor[r] *= _read(knots[0, first:last], knots[1, first:last], linear, at, inside)
-        row = values[driven[i]]
-        to_lanes(factor, row)
+        if apart:
+            to_lanes(factor, row)
+        else:
+            fill(row, factor[0])
         for l in range(len(row)):
             row[l] *= base[i, l]
 
@@ -94,8 +103,7 @@ def apply_changes(
     at = now[0] if math.isnan(frozen[0]) else frozen[0]
     for i in range(len(dates)):
         if dates[i] <= at + SLACK * dt:
-            for l in range(values.shape[1]):
-                values[changes[i, 0], l] = values[changes[i, 1], l]
+            copy(values[changes[i, 1]], values[changes[i, 0]])
 
 
 @kernel

@@ -26,12 +26,14 @@ class Parameters:
         """Rows that change during a run."""
         self.moving: set[str] = set()
         """Names of a block's other arrays, such as `size`, that some part changes during a run."""
+        self._found: dict[str, list[int]] = {}
 
     def add(self, role: str, cells: Sequence[Cell], shape: tuple[int, ...] | None = None) -> None:
         """Append a role. Kernels see it with this shape (by default a list), then the lane."""
         rows = slice(len(self.cells), len(self.cells) + len(cells))
         self.roles[role] = rows, (len(cells),) if shape is None else shape
         self.cells += cells
+        self._found.clear()
         self.driven.update(rows.start + i for i, cell in enumerate(cells) if cell.schedule)
 
     def read(self, section: Section, key: Path, name: str, *, gaps: bool = False) -> list[Cell]:
@@ -64,6 +66,11 @@ class Parameters:
 
     def rows(self, key: str) -> list[int]:
         """Return the rows that a dotted key sets. A part of the key may be `*`."""
+        if key not in self._found:  # a search asks for the same keys at every block
+            self._found[key] = self._search(key)
+        return list(self._found[key])
+
+    def _search(self, key: str) -> list[int]:
         path = ("changes", key) if "@" in key else tuple(key.split("."))
         if "*" not in key:
             return [i for i, cell in enumerate(self.cells) if cell.path[: len(path)] == path]

@@ -11,8 +11,8 @@ from fishdown.core.arrays import Array, Index
 _BLOCK_NUMBERS = 60_000
 """The size of a block that stays in the processor's cache."""
 
-_LANES = 64
-"""The fewest lanes that make good use of vector instructions."""
+_LANES = 256
+"""The fewest lanes that repay the cost of starting each loop and each block."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Arrays are C-ordered and their last axis is the *lane*: one patch of one run, nu
 `run * patches + patch`. Loops over lanes are innermost, so that they use vector instructions.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,14 @@ Index = NDArray[np.integer[Any]]
 def index(values: Any) -> Index:
     """Return `values` as the integer array that kernels take."""
     return np.ascontiguousarray(values, dtype=np.int64)
+
+
+def zeros(*shape: int) -> Array:
+    """Return zeros that start on a cache line, as a vector that straddles two is slow to load."""
+    size = math.prod(shape)
+    room = np.zeros(size + 7)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + size].reshape(shape)
 
 
 @jit
