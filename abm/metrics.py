@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from fishdown.abm.plan import Plan
 
 STATISTICS = ("final", "mean", "min", "max", "sd")
+CERTAIN = "certainty_equivalent"
+"""Mean profit less `economics.risk_aversion` times half its variance (Tromeur 2018, chapter IV)."""
+
 _Z95 = 1.959963984540054
 
 
@@ -30,7 +33,8 @@ def all_metrics(plan: "Plan") -> list[str]:
     """Return every metric of a scenario."""
     indicators = plan.catalogue.indicators
     statistics = [f"{s}.{name}" for s in STATISTICS for name in indicators]
-    return headline_metrics(plan) + ["margin"] * bool(plan.constraints) + statistics
+    others = ["margin"] * bool(plan.constraints) + [CERTAIN] * bool(plan.economics.risk_aversion)
+    return headline_metrics(plan) + others + statistics
 
 
 def npv_indicator(plan: "Plan") -> str:
@@ -43,6 +47,8 @@ def parse_metric(plan: "Plan", metric: str) -> tuple[str, str | None]:
     kind, _, indicator = metric.partition(".")
     if metric == "extinctions":
         return "final", "species_lost"
+    if metric == CERTAIN:
+        return kind, "profit"
     if kind in STATISTICS and indicator in plan.catalogue.indicators:
         return kind, indicator
     if metric in headline_metrics(plan) or (metric == "margin" and plan.constraints):

@@ -122,6 +122,17 @@ class Search:
             f_msy[rows] = selectivity[rows] * math.exp(log_rate)
         return b_msy, f_msy
 
+    def independent(self) -> bool:
+        """Return whether fishing any species, lightly or hard, leaves the others as they were."""
+        block, mortality = self._block, _CENTRE * 2.0**_GRID / self._alone.timeline.per_year
+        block.start(0, [0] * block.runs)
+        rates = np.where(self._own, 0.0, 4 * mortality)
+        block.arrays["F"][:] = np.repeat(rates.reshape(len(rates), -1), len(self._area), axis=1)
+        block.arrays["totals"].fill(0.0)
+        block.advance(self._window)
+        totals = block.arrays["totals"][0].reshape(*rates.shape, -1)[self._own[..., 0]]
+        return not block.arrays["stalled"].any() and np.allclose(totals, totals[:, :1], 1e-8, 0)
+
     def _settle(
         self, nature: Mapping[str, Array], rates: Array, steady: float, sought: NDArray[np.bool]
     ) -> Array:

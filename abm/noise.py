@@ -173,6 +173,11 @@ class Noise:
         self._targets = index([(row, names.index(group)) for row, group in groups.items()])
         self._targets = self._targets.reshape(-1, 2)
 
+    def rows(self) -> list[Index]:
+        """Return, for each of its independent streams, the rows that it moves."""
+        rows, streams = self._targets.T
+        return [rows[streams == s] for s in range(len(self._streams))]
+
     def wire(self, block: "Block") -> None:
         """Add the draws, and their effect on the parameters."""
         source, timeline, count = self.source, block.plan.timeline, len(self._streams)

@@ -69,6 +69,7 @@ class Economics(Section):
 
     discount: float = setting("the yearly discount rate", 0.0, ge=0)
     terminal: bool = setting("whether the last profit goes on for ever in the NPV", False)
+    risk_aversion: float = setting("the weight on half the variance of profit", 0.0, ge=0)
     start: float | None = setting("the time from which the NPV counts", None, alias="from")
     households: Value = parameter(
         "households that share food, cash and the NPV", 1.0, positive=True, by_patch=False

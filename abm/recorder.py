@@ -148,7 +148,8 @@ class Recorder:
             request.limits or bool(kinds & {"viability", "time_in_crisis", "margin"})
         )
         self._limits = plan.constraints if judged else []
-        followed = [name for kind, name in self._parsed.values() if kind in metrics.STATISTICS[1:]]
+        over_time = (*metrics.STATISTICS[1:], metrics.CERTAIN)
+        followed = [name for kind, name in self._parsed.values() if kind in over_time]
         self._followed = {name: i for i, name in enumerate(dict.fromkeys(followed))}
         wanted = [*request.series, *(name for _, name in self._parsed.values() if name)]
         wanted += [limit.table.indicator for limit in self._limits]
@@ -192,12 +193,14 @@ class Recorder:
         """Return [metric, run] of the requested metrics, over the rows so far."""
         parts = viability_parts(self._limits)
         count, mean, squares = self._moments
+        aversion = self._block.plan.economics.risk_aversion
         with np.errstate(invalid="ignore"):
             values = {
                 "mean": mean,
                 "min": self._least,
                 "max": self._most,
                 "sd": np.sqrt(squares / count),
+                metrics.CERTAIN: mean - aversion / 2 * squares / count,
             }
         statistics = {kind: np.where(count > 0, value, np.nan) for kind, value in values.items()}
         scores = np.empty((len(self._parsed), self._block.runs))

@@ -45,8 +45,13 @@ def _at_msy(
     plan: Plan, values: Mapping[str, Array], nature: Mapping[str, Array], known: dict[bytes, Any]
 ) -> list[Array]:
     mortality, selectivity = starting_mortality(plan, values, _count(values))
-    if len(plan.dynamics.rows("fish")) == 1:
-        mortality[:] = 0.0  # with no others to hold, every effort shares one search
+    alone = len(plan.dynamics.rows("fish")) == 1
+    if not alone and not nature:
+        if b"independent" not in known:
+            known[b"independent"] = Search(plan, False).independent()
+        alone = known[b"independent"]
+    if alone:
+        mortality[:] = 0.0  # with no others that matter, every effort shares one search
     search, found = None, []
     for i, fishing in enumerate(zip(mortality, selectivity.round(12), strict=True)):
         own = {key: given[i : i + 1] for key, given in nature.items()}

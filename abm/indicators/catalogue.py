@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from fishdown.abm.block import Block
 
 
+OF_STATUS = ("b_bmsy", "f_fmsy", "overfished", "conservation", "lowest_b_bmsy")
+"""The first words of the indicators that need each species' MSY."""
+
+
 @dataclass(frozen=True, eq=False)
 class Measure:
     """Rows of a block's `sums`.
@@ -113,7 +117,7 @@ class Catalogue:
     def find(self, name: str, key: str) -> Indicator:
         """Return the indicator that the user names at `key`."""
         if name not in self.indicators:
-            of_status = name.partition(".")[0] in ("b_bmsy", "f_fmsy", "overfished")
+            of_status = name.partition(".")[0] in OF_STATUS
             if of_status and "overfished" not in self.indicators:
                 raise InputError(f"{key} has {name}, which needs indicators.status = true")
             raise InputError(

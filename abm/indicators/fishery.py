@@ -3,8 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fishdown.abm.indicators.catalogue import Field, Measure
-from fishdown.abm.indicators.community import levelled_rows
+from fishdown.abm.indicators.community import diversity, levelled_rows, sum_species
 from fishdown.core.arrays import Array, Index, index
 from fishdown.core.jit import kernel
 
@@ -84,6 +86,8 @@ def add_fishery(plan: "Plan") -> None:
             catalogue.add(
                 f"vessels.{fleet.name}", "", active.terms(own, [fleet.vessels] * len(own))
             )
+    if count > 1:
+        _add_fleet_diversity(plan, effort)
     if plan.sea.ports:
         travel = catalogue.total("flows", {"effort": metiers, "steamed": metiers})
         for fleet in fleets.all:
@@ -109,6 +113,21 @@ def add_fishery(plan: "Plan") -> None:
         Field("payoff", "metier", keys, "money/effort", "payoff", same, needs=("assess",)),
         Field("open", "metier", keys, "", "open", same),
     ]
+
+
+def _add_fleet_diversity(plan: "Plan", effort: Measure) -> None:
+    """Add the Shannon index of the fleets' shares of effort (Tromeur 2018, annex)."""
+    fleet_of = plan.fleets.metier_fleet
+
+    def wire(block: "Block", out: Array) -> None:
+        totals = np.zeros((len(plan.fleets.all), block.runs))
+        own = {"stocks": block.recorder.measure(effort), "weights": np.ones(len(fleet_of))}
+        members = index([(fleet, m) for m, fleet in enumerate(fleet_of)])
+        block.add("flows", sum_species, own, members=members, out=totals)
+        block.add("flows", diversity, abundance=totals, out=out)
+
+    indices = plan.catalogue.measure(3, "flows", wire)
+    plan.catalogue.add("fleet_diversity", "", indices.terms([1]), indices.terms([2]))
 
 
 def _add_catch(plan: "Plan") -> None:

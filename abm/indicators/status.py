@@ -29,6 +29,20 @@ def count_overfished(stock: Array, b_msy: Array, out: Array) -> None:
 
 
 @kernel
+def pool_status(stock: Array, b_msy: Array, out: Array) -> None:
+    """Write the sum of B / B_MSY - 1, the number of stocks in it, the least B / B_MSY, and 1."""
+    fill(out.reshape(-1), 0.0)
+    for s in range(len(stock)):
+        for r in range(stock.shape[1]):
+            if b_msy[s, r] > 0.0:
+                ratio = stock[s, r] / b_msy[s, r]
+                out[2, r] = min(out[2, r], ratio) if out[3, r] else ratio
+                out[0, r] += ratio - 1.0
+                out[1, r] += 1.0
+                out[3, r] = 1.0
+
+
+@kernel
 def compare_mortality(
     x: Array, F: Array, f_msy: Array, area: Array, weight: Array, members: Index, out: Array
 ) -> None:
@@ -55,7 +69,7 @@ def stock_weights(plan: "Plan") -> Array:
 
 
 def add_status(plan: "Plan", wanted: bool | None) -> None:
-    """Add `b_bmsy`, `f_fmsy` and `overfished`, if they are wanted or else cheap."""
+    """Add the indicators of stock status, if they are wanted or else cheap."""
     catalogue, fish = plan.catalogue, plan.dynamics.rows("fish")
     if not fish or not (_cheap(plan) if wanted is None else wanted):
         return
@@ -83,6 +97,10 @@ def add_status(plan: "Plan", wanted: bool | None) -> None:
         allocate(block)
         block.add("stocks", count_overfished, stock=block.recorder.measure(stocks), out=out)
 
+    def wire_pool(block: "Block", out: Array) -> None:
+        allocate(block)
+        block.add("stocks", pool_status, stock=block.recorder.measure(stocks), out=out)
+
     levels = catalogue.measure(len(fish), "stocks", wire_levels)
     rates = catalogue.measure(2 * len(fish), "flows", wire_rates)
     for s, name in enumerate(fish):
@@ -90,6 +108,10 @@ def add_status(plan: "Plan", wanted: bool | None) -> None:
     for s, name in enumerate(fish):
         catalogue.add(f"f_fmsy.{name}", "", rates.terms([2 * s]), rates.terms([2 * s + 1]))
     catalogue.add("overfished", "", catalogue.measure(1, "stocks", wire_count).terms([0]))
+    if len(fish) > 1:
+        pooled = catalogue.measure(4, "stocks", wire_pool)
+        catalogue.add("conservation", "", pooled.terms([0]), pooled.terms([1]))
+        catalogue.add("lowest_b_bmsy", "", pooled.terms([2]), pooled.terms([3]))
 
 
 def _cheap(plan: "Plan") -> bool:

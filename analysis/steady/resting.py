@@ -17,6 +17,7 @@ from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.newton import log_jacobians, per_capita, solve
 from fishdown.analysis.steady.reasons import HUGE, runaways, without_limit
 from fishdown.analysis.steady.settle import settle, without_rare
+from fishdown.analysis.steady.spread import spread
 from fishdown.analysis.steady.stability import growth_rates, stability
 from fishdown.analysis.steady.system import System
 from fishdown.core.arrays import Array
@@ -60,7 +61,7 @@ class Resting:
 
     Args:
         scenario: What the candidates change.
-        indicators: The names to measure, which may include `return_time`.
+        indicators: The names to measure, which may include `return_time` and `sd.INDICATOR`.
         at: The time at which rules and schedules are held; the start by default.
         budget: A limit on the work of all calls; past it, candidates are `not found`.
     """
@@ -72,7 +73,10 @@ class Resting:
         at: float | None = None,
         budget: Budget | None = None,
     ) -> None:
-        self.names = [name for name in dict.fromkeys(indicators) if name != "return_time"]
+        names = [name for name in dict.fromkeys(indicators) if name != "return_time"]
+        self._spread = [name for name in names if name.startswith("sd.")]
+        self._plain = [name for name in names if name not in self._spread]
+        self.names = self._plain + self._spread
         self._families, self._at = Families(scenario), at
         self._budget = budget or Budget()
         self._last: System | None = None
@@ -106,11 +110,20 @@ class Resting:
                 if not (found.any() or reasons or runaway) and system.size <= _MANY:
                     first_values = {key: given[0] for key, given in values.items()}
                     reasons.add(settle(system, system.start, first_values).reason)
-                if self.names and found.any():
-                    measured = system.measure(points[found], self.names, _some(values, found))
-                    table[members[found], :-1] = measured
+                if found.any():
+                    own = _some(values, found)
+                    table[members[found], :-1] = self._measure(system, points[found], own)
         indicators = dict(zip([*self.names, "return_time"], table.T, strict=True))
         return Rest(state, indicators, runaway, (reasons | {without_limit(runaway)}) - {""})
+
+    def _measure(self, system: System, points: Array, values: Values) -> Array:
+        parts = [np.empty((len(points), 0))]
+        if self._plain:
+            parts.append(system.measure(points, self._plain, values))
+        if self._spread:
+            names = [name.removeprefix("sd.") for name in self._spread]
+            parts.append(spread(system, points, names, values))
+        return np.hstack(parts)
 
     def _system(self, plan: Plan) -> System:
         if self._last is None or self._last.plan is not plan:
@@ -178,7 +191,7 @@ def _uninvadable(system: System, starts: Array, values: Values) -> Array:
     """Return steady states that nothing absent can invade, or NaN."""
     guesses = without_rare(system, starts, starts < _RARE * system.scale)
     found = np.full_like(starts, np.nan)
-    pending = np.arange(len(starts))
+    pending, invaders = np.arange(len(starts)), set()
     for _ in range(min(2 * len(system.units) + 2, 30)):
         own = _some(values, pending)
         points = solve(system, guesses[pending], own)
@@ -193,6 +206,9 @@ def _uninvadable(system: System, starts: Array, values: Values) -> Array:
             for i, row in zip(who[invaded], rates[invaded], strict=True):
                 members = system.units[row.argmax()].members
                 guesses[i, members] = np.maximum(starts[i, members], 0.01 * system.scale[members])
+                if (i, members[0]) in invaders:  # it can live only far below that guess
+                    guesses[i, members] = _TRACE * system.scale[members]
+                invaders.add((i, members[0]))
         if not solved.all():
             who = pending[~solved]
             guesses[who], again[~solved] = _drop(system, guesses[who], _some(own, ~solved))

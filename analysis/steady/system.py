@@ -137,6 +137,12 @@ class System:
         self.rates(point[None], values)
         return self._door(1, (), tuple(values or ())).equations.block.arrays["activity"] > 0
 
+    def whole(self, points: Array) -> Array:
+        """Return the points as a block holds them, with the whole sea's variables in each patch."""
+        points = points.copy()
+        points[:, self._copies[:, 1:]] = points[:, self._copies[:, :1]]
+        return points
+
     def tidy(self, points: Array) -> Array:
         """Return the points with closed options empty and each fleet's shares summing to 1."""
         points = np.where(self.allowed, points, 0.0)
@@ -223,8 +229,7 @@ class System:
         for first in range(0, count, width):
             chunk = np.minimum(np.arange(first, first + width), count - 1)
             door.set({key: given[chunk] for key, given in each.items()})
-            placed = points[chunk]
-            placed[:, self._copies[:, 1:]] = placed[:, self._copies[:, :1]]
+            placed = self.whole(points[chunk])
             result = getattr(door, job)(placed.reshape(width, -1, self.patches), *more)
             out[first : first + width] = result.reshape(width, -1)[: count - first]
             inside = door.take_calls() * (width * self.size + 40)
