@@ -209,11 +209,11 @@ class Block:
 
     def use_draws(self, seed: int, replicates: Sequence[int]) -> None:
         """Take each run's random draws from this seed and replicate, from now on."""
-        keys = np.zeros(self.runs, dtype=np.int64)
-        replicate_keys(seed, index(replicates), keys)
-        self.arrays["replicates"][:] = replicates
-        if (keys != self.arrays["keys"]).any():
-            self.arrays["keys"][:] = keys
+        arrays, numbers = self.arrays, index(replicates)
+        if seed != arrays["seed"][0] or (numbers != arrays["numbers"]).any():
+            # A tree lends `keys` and `replicates` another's values; `numbers` are the runs' own.
+            arrays["seed"][0], arrays["numbers"][:], arrays["replicates"][:] = seed, numbers, numbers
+            replicate_keys(seed, numbers, arrays["keys"])
             for forget in self.on_new_draws:
                 forget()
 
@@ -268,6 +268,8 @@ class Block:
             values=self.lanes(len(plan.parameters.cells)),
             slope=self.lanes(rows),
             keys=index([0] * runs),
+            seed=index([-1]),
+            numbers=index([0] * runs),
             replicates=index([0] * runs),
             stop=index([0]),
             row=index([0]),

@@ -92,8 +92,11 @@ def check_values(plan: Plan, key: str, values: Array) -> None:
 
 
 def _is_mask(key: str) -> bool:
-    """`policy.NAME.closed` is a row that a file writes as a list of patches instead."""
-    return key.startswith("policy.") and key.endswith(".closed")
+    """`policy.NAME.closed` is a row that a file writes as a list of patches instead.
+
+    A tree's options are such rows too.
+    """
+    return key.startswith("tree.option.") or (key.startswith("policy.") and key.endswith(".closed"))
 
 
 def _numbers(values: Sequence[Any] | Array) -> Array | None:

@@ -181,6 +181,8 @@ class Changes:
             else:
                 parameters.add(entry, parameters.reader.cells(value, ("changes", entry), rule))
             found += [(time, target, source) for target in targets]
+        for feature in plan.features.values():
+            found += feature.changes(plan)
         self._changes = sorted(found, key=lambda change: change[0])
 
     def wire(self, block: "Block") -> None:

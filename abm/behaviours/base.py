@@ -99,11 +99,19 @@ class Behaviour(Section):
         own = shares.wire_adaptive(block, fleet)
         minds: list[Any] = block.remember(f"{fleet.key}.minds", [])
 
+        keys = block.arrays["keys"]
+        seeded = block.remember(f"{fleet.key}.seeded", np.zeros_like(keys))
+
+        def generator(run: int) -> np.random.Generator:
+            seeded[run] = keys[run]
+            return np.random.default_rng((int(keys[run]) % 2**64, stream(fleet.key)))
+
         def begin() -> None:
-            seeds = [(key % 2**64, stream(fleet.key)) for key in block.arrays["keys"].tolist()]
-            minds[:] = [({}, np.random.default_rng(seed)) for seed in seeds]
+            minds[:] = [({}, generator(run)) for run in range(block.runs)]
 
         def decide() -> None:
+            for run in np.flatnonzero(seeded != keys).tolist():  # a tree has branched
+                minds[run] = minds[run][0], generator(run)
             for run in np.flatnonzero(block.arrays["stalled"] == 0).tolist():
                 self._decide(block, fleet, own, run, minds[run])
 

@@ -1,6 +1,7 @@
 """What an optional top-level table must do to join the engine."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
@@ -27,6 +28,10 @@ class Feature(ABC):
     @abstractmethod
     def __init__(self, table: Any, plan: "Plan") -> None:
         """Check the table, and add its parameters, state and indicators to the plan."""
+
+    def changes(self, plan: "Plan") -> Sequence[tuple[float, int, int]]:
+        """Return its own dated changes: from each time, one row of `values` follows another."""
+        return ()
 
     @abstractmethod
     def wire(self, block: "Block") -> None:
