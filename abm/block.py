@@ -212,7 +212,11 @@ class Block:
         arrays, numbers = self.arrays, index(replicates)
         if seed != arrays["seed"][0] or (numbers != arrays["numbers"]).any():
             # A tree lends `keys` and `replicates` another's values; `numbers` are the runs' own.
-            arrays["seed"][0], arrays["numbers"][:], arrays["replicates"][:] = seed, numbers, numbers
+            arrays["seed"][0], arrays["numbers"][:], arrays["replicates"][:] = (
+                seed,
+                numbers,
+                numbers,
+            )
             replicate_keys(seed, numbers, arrays["keys"])
             for forget in self.on_new_draws:
                 forget()

@@ -27,7 +27,9 @@ def totals(scores: Scores, picks: Index) -> Scores:
     """Return the tree's scores, as one candidate, if each branch takes its pick of [try, branch]."""
     branches = np.arange(len(picks))
     # Rounded, so that equal counts of viable paths tie however they are spread over branches.
-    return {name: own[picks, branches].mean(keepdims=True).round(13) for name, own in scores.items()}
+    return {
+        name: own[picks, branches].mean(keepdims=True).round(13) for name, own in scores.items()
+    }
 
 
 def shortfall(scores: Scores, requirements: Sequence[Requirement]) -> float:

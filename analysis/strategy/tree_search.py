@@ -140,7 +140,9 @@ class TreeSearch:
         firsts, seconds = np.clip(firsts, 0.0, 1.0), np.clip(seconds, 0.0, 1.0)
         candidates = self.controls.values(firsts)
         names = [repr(row) for row in zip(*candidates.values(), strict=True)]
-        for c, own in enumerate(self.controls.values(seconds.reshape(-1, len(self._today))).values()):
+        for c, own in enumerate(
+            self.controls.values(seconds.reshape(-1, len(self._today))).values()
+        ):
             candidates |= {option_key(b, c): own[b :: self.branches] for b in range(self.branches)}
         found = self._score(candidates)
         self._metrics = list(dict.fromkeys(name.rpartition("@")[0] for name in found))
