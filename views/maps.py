@@ -96,17 +96,21 @@ def draw_map(
     return drawn
 
 
-def map_figure(sea: Sea, rows: Sequence[MapRow], headings: Sequence[str]) -> Figure:
-    """Return one row of maps for each quantity, with one column for each heading."""
-    columns = len(headings)
+def map_shape(sea: Sea) -> float:
+    """Return the height of a map's panel over its width."""
     width, height = np.ptp(sea.position, axis=0) if sea.grid is None else sea.grid.shape[::-1]
     if sea.chart:
         width, height = 1.0, coasts.shape(sea.chart)
-    shape = np.clip(height / width, 0.3, 1.1) if width else 1.0
+    return float(np.clip(height / width, 0.3, 1.1)) if width else 1.0
+
+
+def map_figure(sea: Sea, rows: Sequence[MapRow], headings: Sequence[str]) -> Figure:
+    """Return one row of maps for each quantity, with one column for each heading."""
+    columns = len(headings)
     figure, axes = panels(
         len(rows) * columns,
         columns,
-        min(0.86 * WIDTH / columns, 4.5) * shape + (0.3 if sea.chart else 0.1),
+        min(0.86 * WIDTH / columns, 4.5) * map_shape(sea) + (0.3 if sea.chart else 0.1),
     )
     for i, row in enumerate(rows):
         own, norm = axes[i * columns : (i + 1) * columns], scale(row)

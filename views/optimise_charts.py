@@ -12,6 +12,7 @@ from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
 from fishdown.views.optimise_summary import label
+from fishdown.views.reserve_maps import reserve_maps
 from fishdown.views.style import INK, LIMIT, PALETTE, Chart, panels, short_ticks
 from fishdown.views.words import with_unit
 
@@ -28,7 +29,7 @@ def colour(found: Findings, name: str) -> str:
 
 def optimise_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
     """Return the charts that suit these findings, by file name."""
-    charts = {}
+    charts = reserve_maps(plan, found)
     if "series" in found.tables:
         bands = " Lines are medians, and bands hold 95% of fresh runs." * bool(found.replicates[1])
         caption = "Limits are dashed." * bool(plan.constraints) + bands
@@ -47,7 +48,7 @@ def optimise_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
             "Grey shows the range that was searched.",
             partial(_controls, plan, found),
         )
-    if "tried" in found.tables and found.ranges:
+    if "tried" in found.tables and (found.ranges or found.reserve):
         charts["search"] = Chart(
             "What was tried",
             "Each dot is a candidate, on the search's own draws. The star is the winner.",

@@ -7,6 +7,7 @@ from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective, Requirement
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
 from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.reserve_summary import patches_in_brief, reserve_findings
 from fishdown.views.words import chance, counted, number, span
 
 LABELS = {
@@ -40,7 +41,8 @@ def optimise_summary(plan: Plan, found: Findings) -> Summary:
     return Summary(
         plan.document.title or plan.scenario.name,
         outline(plan) + draws,
-        [line for name in found.objectives for line in _verdict(plan, found, name)],
+        [line for name in found.objectives for line in _verdict(plan, found, name)]
+        + reserve_findings(found),
         [_listing(plan, found, names) for names in groups if names],
         [
             *notes,
@@ -130,6 +132,8 @@ def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
 
 
 def _control(plan: Plan, key: str, value: Any) -> str:
+    if key.endswith(".patches") and isinstance(value, list):
+        return patches_in_brief(value)
     if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
         return str(value)
     for fleet in plan.fleets.all:

@@ -11,6 +11,8 @@ from fishdown.analysis.ranges import read_range
 from fishdown.analysis.strategy.job import Job
 from fishdown.analysis.strategy.limits import hold_limits
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
+from fishdown.analysis.strategy.reserves import Site
+from fishdown.analysis.strategy.reserves_study import design_reserve
 from fishdown.analysis.strategy.study import BEST, STATUS_QUO, Announce, Study
 from fishdown.core.errors import InputError, shown
 from fishdown.core.limits import MAX_CANDIDATES, MAX_CONTROLS
@@ -30,6 +32,8 @@ class Question:
     ties: str | None = None
     budget: int | None = None
     replicates: int | None = None
+    reserve: float | None = None
+    closure: str | None = None
 
     def __post_init__(self) -> None:
         if self.ties not in (None, "nearest", "margin"):
@@ -38,21 +42,34 @@ class Question:
             raise InputError(f"budget is {self.budget}; it must be from 10 to {MAX_CANDIDATES:,}")
         if self.at_equilibrium and self.periods is not None:
             raise InputError("an equilibrium has no periods; leave out one of the two")
+        if self.reserve is None and self.closure is not None:
+            raise InputError("closure names a reserve to design; add its share, as --reserve 0.2")
+        if self.reserve is not None and (self.controls or self.ties or self.periods is not None):
+            raise InputError(
+                "a reserve is designed alone, with no controls, periods or ties; fix other values "
+                "with --set"
+            )
         if not isinstance(self.controls or {}, Mapping):
             raise InputError('write the controls as in {"fleets.NAME.effort": (0, 100)}')
 
     def study(self, plan: Plan, new_job: NewJob, announce: Announce) -> Study:
         """Return a study that is ready to start."""
-        scenario, notes = plan.scenario, []
+        scenario, notes, drawn = plan.scenario, [], {}
         if self.replicates is None and plan.optimise.replicates:
             scenario = scenario.with_values({"replicates": plan.optimise.replicates})
-        if not self.at_equilibrium:
+        if self.reserve is not None:
+            site = Site(scenario, self.reserve, self.closure)
+            scenario, drawn = site.scenario, {"closure": site.name, "added": site.added}
+            if not self.at_equilibrium:
+                scenario, notes = hold_limits(scenario, site.trials())
+        elif not self.at_equilibrium:
             controls = self._controls(plan)
             trials = np.outer([0.3, 0.8], np.ones(len(controls)))
             scenario, notes = hold_limits(scenario, controls.values(trials))
         ties = self.ties or plan.optimise.ties
         job = new_job(scenario, at_equilibrium=self.at_equilibrium, ties=ties, budget=self.budget)
         study = Study(job, announce)
+        study.findings.reserve = drawn
         study.findings.notes += notes
         return study
 
@@ -62,7 +79,11 @@ class Question:
         objectives, needs = _read(self.objectives, self.require)
         names = _names(objectives, needs)
         found.require = [str(need) for need in needs]
-        # RESERVE and TREE: the place for other kinds of search, which then return
+        # TREE: the place for other kinds of search, which then return
+        if self.reserve is not None:
+            site = Site(plan.scenario, self.reserve, found.reserve["closure"])
+            design_reserve(study, site, objectives, needs, self.budget)
+            return
         controls = self._controls(plan)
         study.status_quo(controls, names)
         if objectives:

@@ -33,7 +33,9 @@ class Shapes:
         self.place = (sea.position - sea.position.min(axis=0)) / (
             np.ptp(sea.position, axis=0).max() or 1.0
         )
-        every = [links.both_ways() for links in (sea.links, sea.currents, sea.connectivity) if links]
+        every = [
+            links.both_ways() for links in (sea.links, sea.currents, sea.connectivity) if links
+        ]
         ends = np.hstack([[links.source, links.target] for links in every])
         linked = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (sea.patches,) * 2).sign()
         self.neighbours = sparse.diags_array(1 / np.maximum(linked.sum(axis=1), 1)) @ linked
@@ -63,7 +65,10 @@ class Shapes:
 
         One that does not fit is passed over, and one whose priority is -inf is never closed.
         """
-        design, room = np.zeros(len(self.area), dtype=bool), min(part, 1.0) * self.share + _SLACK / 2
+        design, room = (
+            np.zeros(len(self.area), dtype=bool),
+            min(part, 1.0) * self.share + _SLACK / 2,
+        )
         order = np.argsort(-priority, kind="stable")
         order = order[priority[order] > -np.inf]
         while len(order := order[self.area[order] <= room]):

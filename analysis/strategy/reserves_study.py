@@ -67,9 +67,7 @@ def design_reserve(
         found.winner = name
     closed = {name: design.astype(int) for name, design in designs.items()}
     study.extend("patches", {"patch": np.arange(len(area)), "area": area, **closed, **frequencies})
-    found.reserve = {
-        "closure": site.name,
-        "added": site.added,
+    found.reserve |= {
         "share": site.shapes.share,
         "area": {name: float(design @ area) for name, design in designs.items()},
         "searches": searches,

@@ -35,6 +35,7 @@ class Findings:
         replicates: How many the search used, and how many fresh ones; 0 if nothing is random.
         tables: `tried` has every candidate, `series` each strategy through time, and so on.
         notes: What a reader should know.
+        reserve: If one was designed: its closure, each strategy's area, and how it was searched.
     """
 
     strategies: dict[str, Strategy] = field(default_factory=dict)
@@ -46,6 +47,7 @@ class Findings:
     replicates: tuple[int, int] = (0, 0)
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    reserve: dict[str, Any] = field(default_factory=dict)
 
 
 class Study:

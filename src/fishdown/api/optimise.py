@@ -35,6 +35,8 @@ def optimise(
     require: str | Sequence[str] = (),
     at_equilibrium: bool = False,
     periods: Any = None,
+    reserve: float | None = None,
+    closure: str | None = None,
     ties: str | None = None,
     budget: int | None = None,
     set: Mapping[str, Any] | None = None,
@@ -57,6 +59,8 @@ def optimise(
         require: Limits on the winner, as in `"viability>=0.9"`.
         at_equilibrium: Score indicators where the fishery comes to rest, and not over a run.
         periods: The times at which the controls are chosen anew, as a range.
+        reserve: Choose which patches to close, within this share of the area.
+        closure: The name of the closure to draw, if the scenario has several.
         ties: Among equals take the `nearest` to the status quo, or the most `margin`.
         budget: About how many candidates each search tries.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
@@ -75,6 +79,8 @@ def optimise(
         require,
         at_equilibrium=at_equilibrium,
         periods=periods,
+        reserve=reserve,
+        closure=closure,
         ties=ties,
         budget=budget,
         replicates=replicates,
@@ -159,6 +165,11 @@ class OptimiseResult(Result):
     def tried(self) -> "pd.DataFrame | None":
         """One row for each candidate that a search tried, with its scores."""
         return self._found.tables.get("tried")
+
+    @property
+    def patches(self) -> "pd.DataFrame | None":
+        """For a reserve, one row for each patch: which strategies close it, and how often."""
+        return self._found.tables.get("patches")
 
     @property
     def front(self) -> "pd.DataFrame | None":

@@ -29,6 +29,13 @@ def optimise(
     periods: Annotated[
         str | None, Option(metavar="RANGE", help="Choose the controls anew at each of these times.")
     ] = None,
+    reserve: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Choose the patches to close, within this share of the area."),
+    ] = None,
+    closure: Annotated[
+        str | None, Option(metavar="NAME", help="The closure that --reserve redraws or adds.")
+    ] = None,
     ties: Annotated[
         str | None,
         Option(metavar="nearest|margin", help="Among equals: nearest to today, or with most room."),
@@ -58,6 +65,8 @@ def optimise(
         require or (),
         at_equilibrium=at_equilibrium,
         periods=periods,
+        reserve=reserve,
+        closure=closure,
         ties=ties,
         budget=budget,
         replicates=replicates,
