@@ -12,6 +12,7 @@ from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
 from fishdown.views.optimise_summary import label
+from fishdown.views.optimise_tree import branch_figure
 from fishdown.views.reserve_maps import reserve_maps
 from fishdown.views.style import INK, LIMIT, PALETTE, Chart, panels, short_ticks
 from fishdown.views.words import with_unit
@@ -42,7 +43,13 @@ def optimise_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
                 "Arrows run from the status quo to each strategy.",
                 partial(_trade_offs, plan, found),
             )
-    if len(found.ranges) > 2:
+    if "branches" in found.tables:
+        charts["branches"] = Chart(
+            "What each branch chooses",
+            "Lines are the first stage, and dots each branch's second. Grey is the range searched.",
+            partial(branch_figure, plan, found, label, partial(colour, found)),
+        )
+    elif len(found.ranges) > 2:
         charts["controls"] = Chart(
             "What each strategy chooses",
             "Grey shows the range that was searched.",

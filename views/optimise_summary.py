@@ -6,6 +6,7 @@ from typing import Any
 from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective, Requirement
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
+from fishdown.views.optimise_tree import branch_listings
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.reserve_summary import patches_in_brief, reserve_findings
 from fishdown.views.words import chance, counted, number, span
@@ -43,7 +44,7 @@ def optimise_summary(plan: Plan, found: Findings) -> Summary:
         outline(plan) + draws,
         [line for name in found.objectives for line in _verdict(plan, found, name)]
         + reserve_findings(found),
-        [_listing(plan, found, names) for names in groups if names],
+        [_listing(plan, found, names) for names in groups if names] + branch_listings(found, label),
         [
             *notes,
             *found.notes,
@@ -132,6 +133,8 @@ def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
 
 
 def _control(plan: Plan, key: str, value: Any) -> str:
+    if "@" in key and isinstance(value, list) and ".patches@" not in key:  # by branch
+        return " to ".join(dict.fromkeys(number(end(value)) for end in (min, max)))
     if key.endswith(".patches") and isinstance(value, list):
         return patches_in_brief(value)
     if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):

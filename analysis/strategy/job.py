@@ -103,6 +103,8 @@ class Job:
         self.random = is_random(self.plan) and not at_equilibrium
         size = self.plan.document.replicates if self.random else 1
         more = min(20 * size, max(_FRESH, size))
+        given = max((own.paths.values.shape[1] for own in self.plan.noise if own.paths), default=1)
+        more = -(-more // given) * given  # so that a table's paths all weigh the same
         self.replicates = range(size)
         self.fresh = range(size, size + more) if self.random else self.replicates
         self.progress: Progress | None = None
@@ -113,12 +115,12 @@ class Job:
             self._known.setdefault(name, {}).update(scores)
         self.resumed = len(self._known)
 
-    def budget(self, controls: int) -> int:
+    def budget(self, controls: int, times: int = 1) -> int:
         """Return how many candidates to try: more for more controls, and fewer if runs are dear."""
         timeline, stages = self.plan.timeline, _STAGES if self.plan.dynamics.continuous else 1
         work = self.plan.numbers_per_run * timeline.last_step * stages * len(self.replicates)
         affordable = max(int(_WORK / max(work, 1)), 30 + 30 * controls)
-        return self._budget or min(1000 + 800 * controls, affordable)
+        return self._budget or times * min(1000 + 800 * controls, affordable)
 
     def scorer(
         self,
@@ -133,8 +135,11 @@ class Job:
             score = at_rest(scenario, names)
         else:
             score = over_runs(scenario, names, replicates, self.threads, self.scheduler)
-        case = repr((scenario.document, replicates, self.at_equilibrium))
-        stem = hashlib.blake2b(case.encode(), digest_size=12)
+        return self.remembering(score, names, (scenario.document, replicates, self.at_equilibrium))
+
+    def remembering(self, score: Scorer, names: Sequence[str], case: Any) -> Scorer:
+        """Return a scorer that keeps these scores. They depend on the candidate and on `case`."""
+        stem = hashlib.blake2b(repr(case).encode(), digest_size=12)
 
         def name_of(candidates: Mapping[str, Any], i: int) -> str:
             digest = stem.copy()
@@ -199,6 +204,7 @@ class Job:
         names: Sequence[str] = (),
         *,
         scenario: Scenario | None = None,
+        searched: Scenario | None = None,
         feasible: bool = True,
         tried: int = 0,
         notes: Sequence[str] = (),
@@ -209,6 +215,7 @@ class Job:
             controls: The choice, as it is shown.
             names: The objectives and requirements as the user wrote them, which are kept too.
             scenario: The fishery under that choice; by default, with `controls` set.
+            searched: The fishery as the search ran it, if that differs, as on a tree.
             feasible: See `Strategy`.
             tried: See `Strategy`.
             notes: See `Strategy`.
@@ -224,7 +231,8 @@ class Job:
         every |= {name: as_metric(plan, name) for name in names}
         request = Request(metrics=list(dict.fromkeys(every.values())))
         engine = Engine(scenario, request, self.threads, self.scheduler)
-        own = last = engine.run(replicates=self.replicates, allow_failures=True)
+        first = Engine(searched, request, self.threads, self.scheduler) if searched else engine
+        own = last = first.run(replicates=self.replicates, allow_failures=True)
         if self.random:
             last = engine.run(replicates=self.fresh, allow_failures=True)
         if last.failures:

@@ -14,6 +14,8 @@ from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
 from fishdown.analysis.strategy.reserves import Site
 from fishdown.analysis.strategy.reserves_study import design_reserve
 from fishdown.analysis.strategy.study import BEST, STATUS_QUO, Announce, Study
+from fishdown.analysis.strategy.tree import Tree
+from fishdown.analysis.strategy.tree_study import study_tree
 from fishdown.core.errors import InputError, shown
 from fishdown.core.limits import MAX_CANDIDATES, MAX_CONTROLS
 
@@ -29,6 +31,8 @@ class Question:
     require: str | Sequence[str] = ()
     at_equilibrium: bool = False
     periods: Any = None
+    tree: float | None = None
+    branches: str | Sequence[int] | None = None
     ties: str | None = None
     budget: int | None = None
     replicates: int | None = None
@@ -49,6 +53,13 @@ class Question:
                 "a reserve is designed alone, with no controls, periods or ties; fix other values "
                 "with --set"
             )
+        if self.tree is None and self.branches is not None:
+            raise InputError("branches is the shape of a tree; add --tree TIME")
+        others = self.at_equilibrium or self.periods is not None or self.reserve is not None
+        if self.tree is not None and others:
+            raise InputError("a tree cannot be combined with periods, an equilibrium or a reserve")
+        if self.tree is not None and self.replicates is not None:
+            raise InputError("a tree's replicates are its paths; give --branches, as in 10x10")
         if not isinstance(self.controls or {}, Mapping):
             raise InputError('write the controls as in {"fleets.NAME.effort": (0, 100)}')
 
@@ -57,6 +68,9 @@ class Question:
         scenario, notes, drawn = plan.scenario, [], {}
         if self.replicates is None and plan.optimise.replicates:
             scenario = scenario.with_values({"replicates": plan.optimise.replicates})
+        if self.tree is not None:
+            paths = Tree.read(self.tree, self.branches).paths
+            scenario = scenario.with_values({"replicates": paths, "tree": None})
         if self.reserve is not None:
             site = Site(scenario, self.reserve, self.closure)
             scenario, drawn = site.scenario, {"closure": site.name, "added": site.added}
@@ -79,12 +93,15 @@ class Question:
         objectives, needs = _read(self.objectives, self.require)
         names = _names(objectives, needs)
         found.require = [str(need) for need in needs]
-        # TREE: the place for other kinds of search, which then return
         if self.reserve is not None:
             site = Site(plan.scenario, self.reserve, found.reserve["closure"])
             design_reserve(study, site, objectives, needs, self.budget)
             return
         controls = self._controls(plan)
+        if self.tree is not None:
+            tree = Tree.read(self.tree, self.branches)
+            study_tree(study, tree, controls, objectives, needs, names)
+            return
         study.status_quo(controls, names)
         if objectives:
             self._pursue(study, controls, objectives, needs)
@@ -130,7 +147,7 @@ class Question:
         """Return the controls, with one for each period."""
         given = self.controls or plan.optimise.controls
         given = given or {f"{fleet.key}.multiplier": "0:2" for fleet in plan.fleets.all}
-        times = [] if self.controls else plan.optimise.periods
+        times = [] if self.controls or self.tree is not None else plan.optimise.periods
         if self.periods is not None:
             times = read_range(self.periods, "periods").levels()
         if times and not (steady or self.at_equilibrium):

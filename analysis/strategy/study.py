@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from fishdown.abm.engine import Progress
+from fishdown.abm.scenario import Scenario
 from fishdown.analysis.strategy.job import Job, Strategy
 from fishdown.analysis.strategy.owner import sole_owner
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
@@ -62,6 +63,11 @@ class Study:
         self.job, self._announce, self.findings = job, announce, Findings()
         if job.random:
             self.findings.replicates = len(job.replicates), len(job.fresh)
+            self.findings.notes += [
+                f"{own.key} has {own.paths.values.shape[1]:,} paths, which the fresh draws repeat."
+                for own in job.plan.noise
+                if own.paths and own.paths.values.shape[1] < job.fresh.stop
+            ]
 
     @contextmanager
     def searching(self, label: str) -> Iterator[Job]:
@@ -88,12 +94,14 @@ class Study:
             pd.concat([tables[table], rows], ignore_index=True) if table in tables else rows
         )
 
-    def status_quo(self, controls: Controls | None, names: Sequence[str]) -> None:
+    def status_quo(
+        self, controls: Controls | None, names: Sequence[str], searched: Scenario | None = None
+    ) -> None:
         """Score the scenario as it stands. This also refuses a name that is no metric."""
         today = controls.today if controls else {}
         known = {key: None if math.isnan(value) else value for key, value in today.items()}
         with self.searching("Status quo") as job:
-            self.add(STATUS_QUO, job.assess(known, names, scenario=job.scenario))
+            self.add(STATUS_QUO, job.assess(known, names, scenario=job.scenario, searched=searched))
         self.findings.ranges = controls.ends() if controls else {}
 
     def best(

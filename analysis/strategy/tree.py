@@ -18,8 +18,8 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.comparison import is_random
-from fishdown.analysis.strategy.problem import Controls, Scorer, Scores
-from fishdown.core.errors import ComputationError, InputError, blame, shown
+from fishdown.analysis.strategy.problem import Controls, Scorer, Scores, as_metric
+from fishdown.core.errors import ComputationError, InputError, shown
 from fishdown.core.limits import MAX_BRANCHES, MAX_REPLICATES
 
 
@@ -90,8 +90,8 @@ class Tree:
         table = {"time": self.time, "branches": self.branches, "controls": second}
         return scenario.with_values({"tree": table, "replicates": self.paths})
 
-    def as_rule(self, scenario: Scenario, second: Mapping[str, Sequence[float]]) -> Scenario:
-        """Return the scenario for new paths, which take the controls of the nearest branch.
+    def rule(self, scenario: Scenario, second: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+        """Return the `[tree]` table for new paths, which take the controls of the nearest branch.
 
         `scenario` has the first stage's controls already.
         """
@@ -107,8 +107,7 @@ class Tree:
             for row, (name, own) in enumerate(zip(plan.state_names, by_row, strict=True))
             if row != plan.state_rows["worth"].start and varies(own).any()
         }
-        table = {"time": self.time, "controls": second, "states": states}
-        return scenario.with_values({"tree": table})
+        return {"time": self.time, "controls": second, "states": states}
 
 
 def branch_key(metric: str, branch: int) -> str:
@@ -126,11 +125,10 @@ def over_branches(
 ) -> Scorer:
     """Return a scorer of each `branch_key`. Candidates set the controls and each `option_key`."""
     lowest = {key: v[0] for key, v in controls.values(np.zeros((1, len(controls)))).items()}
-    grown, names = tree.grown(scenario, tree.alike(lowest)), list(dict.fromkeys(metrics))
+    grown = tree.grown(scenario, tree.alike(lowest))
     plan = Plan(grown.with_values(lowest))
-    with blame(scenario.source):
-        for name in names:
-            measures.parse_metric(plan, name)
+    asked = {name: as_metric(plan, name) for name in metrics}
+    names = list(dict.fromkeys(asked.values()))
     engine = Engine(grown, Request(metrics=names), threads, scheduler)
 
     def score(candidates: Mapping[str, Sequence[Any]]) -> Scores:
@@ -139,8 +137,8 @@ def over_branches(
         for candidate, replicate in outcome.failures:
             sound[candidate, replicate % tree.branches] = np.nan
         scores = {}
-        for name in names:
-            paths = outcome.scores[name].reshape(-1, tree.continuations, tree.branches)
+        for name, metric in asked.items():
+            paths = outcome.scores[metric].reshape(-1, tree.continuations, tree.branches)
             means = measures.mean(paths.transpose(0, 2, 1)) * sound
             scores |= {branch_key(name, b): means[:, b] for b in range(tree.branches)}
         return scores

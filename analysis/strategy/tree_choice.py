@@ -24,7 +24,7 @@ def ranking(keys: Sequence[Array]) -> Any:
 
 
 def totals(scores: Scores, picks: Index) -> Scores:
-    """Return the tree's scores, as one candidate, if each branch takes its pick of [try, branch]."""
+    """Return the tree's scores, as one candidate, from each branch's pick of [try, branch]."""
     branches = np.arange(len(picks))
     # Rounded, so that equal counts of viable paths tie however they are spread over branches.
     return {

@@ -6,7 +6,6 @@ the rest, the best constant and two-period plans are found first. From there the
 at the branches and at the first stage. Nothing depends on the clock.
 """
 
-import copy
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -112,9 +111,11 @@ class TreeSearch:
             self._exact = True
             return self.best
         self._open_loop()
-        turns = max((self.budget - self.tried) // (_ROUNDS * _BATCH), 3)
-        for left in reversed(range(_ROUNDS)):
-            final = left < 2  # until then, room to the limits leads the way over plateaus
+        batches = (self.budget - self.tried) // _BATCH
+        rounds = min(max(batches // 4, 1), _ROUNDS)
+        turns = max(batches // (rounds + 1), 2)
+        for left in reversed(range(rounds)):
+            final = left < rounds // 4  # until then, room to the limits leads the way over plateaus
             self._vary_branches(turns // 2, final=final)
             self._vary_first(turns - turns // 2, final=final)
         self._vary_branches(turns, final=True)
@@ -193,9 +194,11 @@ class TreeSearch:
 
     def _open_loop(self) -> None:
         """Search the plans that are the same on every branch: constant, then in two periods."""
-        size, both = len(self.controls), copy.copy(self.controls)
-        both.ranges = both.ranges | {f"{key}@": own for key, own in both.ranges.items()}
-        both.today = both.today | {f"{key}@": own for key, own in both.today.items()}
+        size, ranges, today = len(self.controls), self.controls.ranges, self.controls.today
+        both = Controls.of(
+            ranges | {f"{key}@": own for key, own in ranges.items()},
+            today | {f"{key}@": own for key, own in today.items()},
+        )
         start = np.empty((0, 2 * size))
         for controls, share in ((self.controls, 0.12), (both, 0.2)):
 

@@ -37,6 +37,8 @@ def optimise(
     periods: Any = None,
     reserve: float | None = None,
     closure: str | None = None,
+    tree: float | None = None,
+    branches: str | Sequence[int] | None = None,
     ties: str | None = None,
     budget: int | None = None,
     set: Mapping[str, Any] | None = None,
@@ -61,6 +63,8 @@ def optimise(
         periods: The times at which the controls are chosen anew, as a range.
         reserve: Choose which patches to close, within this share of the area.
         closure: The name of the closure to draw, if the scenario has several.
+        tree: The time at which the controls are revised in the light of what has happened.
+        branches: That tree's branches and the continuations of each; `"10x10"` by default.
         ties: Among equals take the `nearest` to the status quo, or the most `margin`.
         budget: About how many candidates each search tries.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
@@ -81,6 +85,8 @@ def optimise(
         periods=periods,
         reserve=reserve,
         closure=closure,
+        tree=tree,
+        branches=branches,
         ties=ties,
         budget=budget,
         replicates=replicates,
@@ -175,6 +181,11 @@ class OptimiseResult(Result):
     def front(self) -> "pd.DataFrame | None":
         """With several objectives, one row for each point of the Pareto front."""
         return self._found.tables.get("front")
+
+    @property
+    def branches(self) -> "pd.DataFrame | None":
+        """With a tree, one row for each strategy and branch: its second-stage controls."""
+        return self._found.tables.get("branches")
 
     def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
         saved = super()._publish(folder, overwrite, report)

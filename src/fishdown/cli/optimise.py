@@ -36,6 +36,13 @@ def optimise(
     closure: Annotated[
         str | None, Option(metavar="NAME", help="The closure that --reserve redraws or adds.")
     ] = None,
+    tree: Annotated[
+        float | None,
+        Option(metavar="TIME", help="Revise the controls at this time, by what has happened."),
+    ] = None,
+    branches: Annotated[
+        str | None, Option(metavar="10x10", help="The tree's branches x continuations of each.")
+    ] = None,
     ties: Annotated[
         str | None,
         Option(metavar="nearest|margin", help="Among equals: nearest to today, or with most room."),
@@ -67,6 +74,8 @@ def optimise(
         periods=periods,
         reserve=reserve,
         closure=closure,
+        tree=tree,
+        branches=branches,
         ties=ties,
         budget=budget,
         replicates=replicates,
