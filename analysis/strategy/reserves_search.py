@@ -20,7 +20,7 @@ _BROOD = 300
 _PARENTS = 16
 _REMEMBERED = 500
 _AT_ONCE = 256
-_HOPE = 1.0
+_RIDGE = 1e-4
 
 
 class ReserveSearch:
@@ -145,26 +145,17 @@ class ReserveSearch:
         beside = (self.shapes.neighbours @ closed.T).T
         around, edge = (self.shapes.neighbours @ (closed + beside).T).T, closed * (1 - beside)
         totals = np.column_stack([closed @ self.shapes.area, edge @ self.shapes.area])
-        kernel, prior = np.zeros((len(closed), len(known))), np.zeros(len(closed))
+        kernel = np.zeros((len(closed), len(known)))
         for weight, features in ((1.0, closed), (1.0, around), (0.3, edge), (1.0, totals)):
             centred = features - features[: len(known)].mean(axis=0)
             squares = (centred**2).sum(axis=1)
             products, spread = centred @ centred[: len(known)].T, squares.mean() or 1.0
             apart = squares[:, None] + squares[: len(known)] - 2 * products
-            kernel += weight * (products / spread + 0.5 * np.exp(-apart / (4 * spread)))
-            prior += weight * (squares / spread + 0.5)
+            kernel += weight * (products / spread + 5 * np.exp(-apart / (2 * spread)))
         seen = np.nan_to_num(table[known], posinf=0.0, neginf=0.0)
         middle = np.median(seen, axis=0)
-        old, new = kernel[: len(known)] + 1e-4 * np.eye(len(known)), kernel[len(known) :]
-        weights, reach = np.split(
-            np.linalg.solve(old, np.hstack([seen - middle, new.T])), [len(names)], axis=1
-        )
-        # A design unlike any tried gets the benefit of the doubt: a Gaussian process's error.
-        doubt = np.maximum(prior[len(known) :] - (new * reach.T).sum(axis=1), 0.0)
-        spreads = np.abs(((seen - middle) * weights).mean(axis=0))
-        hope = {aim.metric: aim.sign for aim in (*self.requirements, self.objective)}
-        bonus = _HOPE * np.sqrt(np.outer(doubt, spreads)) * [hope.get(name, 0.0) for name in names]
-        return dict(zip(names, (middle + new @ weights + bonus).T, strict=True))
+        weights = np.linalg.solve(kernel[: len(known)] + _RIDGE * np.eye(len(known)), seen - middle)
+        return dict(zip(names, (middle + kernel[len(known) :] @ weights).T, strict=True))
 
 
 def _name(design: Design) -> bytes:
