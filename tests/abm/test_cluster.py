@@ -100,3 +100,11 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
         assert f"no Dask scheduler answers at {address}" in error
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert 'pip install ".[cluster]"' in cli("run", "--scheduler", address)[2]
+
+
+def test_a_tree_is_identical_on_a_cluster(dask):
+    controls, tree = {"fleets.coastal.effort": "20:80:4"}, {"tree": 5, "branches": "3x2"}
+    here = fishdown.optimise(stock(more=NOISE), controls, "npv", **tree)
+    there = fishdown.optimise(stock(more=NOISE), controls, "npv", scheduler=dask[0], **tree)
+    pd.testing.assert_frame_equal(there.branches, here.branches, check_exact=True)
+    assert there.metrics["npv"] == here.metrics["npv"]
