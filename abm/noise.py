@@ -199,6 +199,7 @@ class Noise:
             "targets": self._targets,
         }
         drawn = np.full(slots, -1)
+        block.arrays |= {f"{self.key}.draws": own["draws"], f"{self.key}.drawn": drawn}
         block.on_new_draws.append(lambda: drawn.fill(-1))
         block.add(
             "draw", draw, own, streams=self._streams, flat=source.law == "uniform", drawn=drawn

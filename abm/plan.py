@@ -121,10 +121,10 @@ class Plan:
             add_fishery(self)
             add_economy(self)
             self.catalogue.put_last(of_policy)
-            # Entry follows the accounts, which other features add to.
+            # Entry follows the accounts, which other features add to. A rule may read them all.
             self.features = {
                 name: FEATURES[name](scenario.document[name], self)
-                for name in sorted(FEATURES, key=lambda name: name == "entry")
+                for name in sorted(FEATURES, key=lambda name: (name == "feedback", name == "entry"))
                 if name in scenario.document
             }
             add_status(self, settings.status)

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from fishdown.api.sweep import sweep as sweep
     from fishdown.api.tipping import TippingResult as TippingResult
     from fishdown.api.tipping import tipping as tipping
+    from fishdown.api.viability import ViabilityResult as ViabilityResult
+    from fishdown.api.viability import viability as viability
     from fishdown.api.yields import YieldsResult as YieldsResult
     from fishdown.api.yields import yields as yields
     from fishdown.core.errors import ComputationError as ComputationError
@@ -70,6 +72,7 @@ _HOMES = {
     "SweepResult": "api.sweep",
     "TippingResult": "api.tipping",
     "Value": "core.schema",
+    "ViabilityResult": "api.viability",
     "YieldsResult": "api.yields",
     "basins": "api.basins",
     "check": "api.scenarios",
@@ -87,6 +90,7 @@ _HOMES = {
     "serve": "api.serve",
     "sweep": "api.sweep",
     "tipping": "api.tipping",
+    "viability": "api.viability",
     "yields": "api.yields",
 }
 

@@ -1,0 +1,1 @@
+"""Viability: its probabilities, and the kernel with its best feedback rule."""

@@ -1,0 +1,103 @@
+"""What the replicates of a scenario say of its limits: how often they hold, and which fails first.
+
+The scores are those of Doyen et al. (2017), and the time of crisis is from Béné et al. (2001).
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishdown.abm import metrics
+from fishdown.abm.engine import Engine, Outcome, Progress
+from fishdown.abm.plan import Plan
+from fishdown.abm.recorder import Request
+from fishdown.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BANDS = {"min": 0.0, "low": 0.025, "median": 0.5, "high": 0.975, "max": 1.0}
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The replicates of one strategy, summed up: see `fishdown.ViabilityResult`."""
+
+    metrics: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    scores: "pd.DataFrame"
+    envelopes: "pd.DataFrame"
+
+    def failures(self) -> list[dict[str, Any]]:
+        """Return each constraint's record, from the one that most often fails first.
+
+        Constraints that fail at the same time on a path are all first on it.
+        """
+        dates = self.scores.filter(regex=r"^first_breach\.")
+        rows = [
+            {
+                "constraint": name.partition(".")[2],
+                "fails": float(own.notna().mean()),
+                "fails_first": float((own == self.scores["first_breach"]).mean()),
+                "earliest": own.min(),
+                "median": own.dropna().median(),
+            }
+            for name, own in dates.items()
+        ]
+        return sorted(rows, key=lambda row: (-row["fails_first"], -row["fails"]))
+
+
+def require_limits(plan: Plan) -> None:
+    """Refuse a scenario that has nothing to keep to."""
+    if not plan.constraints:
+        raise InputError(
+            f"{plan.scenario.source} has no constraints, so there is no viability to measure. Add "
+            'a table such as [constraints.safe] with indicator = "biomass" and min = { relative = '
+            "0.5 }, or give --set constraints.safe.indicator=biomass --set "
+            "constraints.safe.min.relative=0.5"
+        )
+
+
+def follow(
+    plan: Plan, threads: int | None, scheduler: str | None, progress: Progress | None = None
+) -> Paths:
+    """Run the scenario's replicates, recording only what its limits test."""
+    import pandas as pd
+
+    tested = list(dict.fromkeys(limit.table.indicator for limit in plan.constraints))
+    request = Request(tested, [*metrics.headline_metrics(plan), "margin"], limits=True)
+    outcome = Engine(plan.scenario, request, threads, scheduler).run(progress=progress)
+    scores = {name: values[0] for name, values in outcome.scores.items()}
+    dates = np.where(np.isinf(outcome.first_breach), np.nan, outcome.first_breach)[:, 0].round(10)
+    breaches = {"first_breach": np.fmin.reduce(dates)}
+    for limit, own in zip(plan.constraints, dates, strict=True):
+        column = f"first_breach.{limit.name}"
+        breaches[column] = np.fmin(own, breaches.get(column, np.nan))
+    return Paths(
+        {name: float(metrics.mean(values)) for name, values in scores.items()},
+        {name: metrics.interval(name, values) for name, values in scores.items()},
+        pd.DataFrame({"replicate": np.arange(dates.shape[1]), **scores, **breaches}),
+        _envelopes(outcome),
+    )
+
+
+def _envelopes(outcome: Outcome) -> "pd.DataFrame":
+    import pandas as pd
+
+    tables: dict[str, dict[str, Any]] = {}
+    for k, limit in enumerate(outcome.plan.constraints):
+        if limit.name not in tables:
+            paths = outcome.indicator(limit.table.indicator)[0]
+            bands = pd.DataFrame(paths).quantile(list(_BANDS.values())).to_numpy()
+            tables[limit.name] = {
+                "constraint": limit.name,
+                "time": outcome.times,
+                **dict(zip(_BANDS, bands, strict=True)),
+                "sample": paths[0],
+                "limit.min": np.nan,
+                "limit.max": np.nan,
+            }
+        levels = outcome.series[len(outcome.request.series) + k, 0]
+        tables[limit.name][f"limit.{limit.side}"] = np.median(levels, axis=0)
+    return pd.concat(map(pd.DataFrame, tables.values()), ignore_index=True)

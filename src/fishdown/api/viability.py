@@ -1,0 +1,224 @@
+"""`viability`: how surely a fishery keeps to its limits, and from which states it can."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from fishdown.abm.constraints import viability_parts
+from fishdown.abm.plan import Plan
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis.viability.paths import Paths, follow, require_limits
+from fishdown.analysis.viability.problem import Kernel
+from fishdown.analysis.viability.study import KernelOptions, find_kernel
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.api.sweep import run_sweep
+from fishdown.core.errors import InputError
+from fishdown.core.journal import Journal
+from fishdown.views.page import Summary
+from fishdown.views.terminal import progress_bar
+from fishdown.views.viability_summary import viability_summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from fishdown.views.style import Chart
+
+
+def viability(
+    scenario: Source,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    kernel: bool = False,
+    controls: Mapping[str, Any] | None = None,
+    states: Mapping[str, Any] | None = None,
+    confidence: float = 0.9,
+    period: float | None = None,
+    draws: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "ViabilityResult":
+    """Measure how surely a scenario meets all its constraints at all times.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        vary: The ranges of one or two dotted keys to map the probability over, as for `sweep`.
+        kernel: Also find the viability kernel, the best feedback rule and the minimal time of
+            crisis; with more than three state variables, a sampled lower bound.
+        controls: The range of each key that the kernel's rule may set. By default those of the
+            scenario's `[optimise]` table, or each fleet's multiplier from 0 to 2.
+        states: The kernel's grid, as in `{"biomass.stock": (0, 1.5, 301)}`.
+        confidence: The probability that counts as viable.
+        period: The time between the rule's decisions.
+        draws: How many outcomes stand for continuous noise at each decision; 16 by default.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed; the scenario's own by default.
+        replicates: How many runs to make; the scenario's own number by default.
+        out: A folder to save the result in. With it, a map resumes after an interruption.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to make the runs on its workers instead.
+        progress: Show a progress bar.
+    """
+    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    beside = None if out is None else Path(out).resolve().parent
+    options = KernelOptions.read(kernel, controls, states, period, draws)
+    result = assess(prepared, vary, options, confidence, beside, threads, scheduler, progress)
+    return result._kept(out, overwrite)
+
+
+def assess(
+    scenario: Scenario,
+    vary: Mapping[str, Any] | None,
+    options: KernelOptions | None,
+    confidence: float,
+    journal_folder: Path | None,
+    threads: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> "ViabilityResult":
+    """Do the work of `viability`. A map keeps a journal if given a folder for it."""
+    plan = Plan(scenario)
+    require_limits(plan)
+    if not isinstance(confidence, int | float) or not 0 < confidence <= 1:
+        raise InputError(f"confidence is {confidence}; it must be more than 0 and at most 1")
+    if vary and len(vary) > 2:
+        raise InputError(f"a map takes one or two keys, not {len(vary)}; use sweep for more")
+    found = rows = journal = None
+    if options:
+        with progress_bar("Finding the kernel", progress) as advance:
+            found = find_kernel(plan, options, confidence, threads, scheduler, advance)
+    if vary:
+        outputs = [*viability_parts(plan.constraints), "time_in_crisis", "npv"]
+        swept = run_sweep(
+            scenario, vary, None, outputs, journal_folder, threads, scheduler, progress
+        )
+        rows, journal = swept.rows, swept._journal
+    with progress_bar("Running", progress) as advance:
+        paths = follow(plan, threads, scheduler, advance)
+    result = ViabilityResult(scenario, paths, confidence, rows, list(vary or ()), found)
+    result._plan, result._journal = plan, journal
+    return result
+
+
+class ViabilityResult(Result):
+    """The viability of a scenario.
+
+    Attributes:
+        metrics: The probability and its parts, the time in crisis and the NPV, as it stands.
+        intervals: The 95% interval of each: Wilson's for a probability.
+        scores: One row for each replicate, with the time at which each constraint first broke.
+        envelopes: For each constraint and time, the spread of its indicator, and its limits.
+        confidence: The probability that counts as viable.
+        rows: The map, with one row for each point, or `None`.
+        varied: The keys of the map.
+        kernel: On the grid of states at the first date: the best `viability`, the minimal
+            `time_in_crisis`, and each control's best value; or `None`.
+        feedback: The scenario under the best feedback rule, or `None`.
+    """
+
+    command: ClassVar[str] = "viability"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        paths: Paths,
+        confidence: float,
+        rows: "pd.DataFrame | None",
+        varied: list[str],
+        found: Kernel | None,
+    ) -> None:
+        super().__init__(scenario)
+        self._paths, self._found = paths, found
+        self.metrics, self.intervals = paths.metrics, paths.intervals
+        self.scores, self.envelopes = paths.scores, paths.envelopes
+        self.confidence, self.rows, self.varied = confidence, rows, varied
+        self.kernel: xr.Dataset | None = found.grid if found else None
+        self.feedback: Scenario | None = found.feedback if found else None
+        self._journal: Journal | None = None
+
+    @property
+    def failures(self) -> "pd.DataFrame":
+        """Each constraint: on what share of paths it fails, and fails first, and when."""
+        import pandas as pd
+
+        return pd.DataFrame(self._paths.failures())
+
+    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
+        saved = super()._publish(folder, overwrite, report)
+        if self._journal:
+            self._journal.discard()
+        return saved
+
+    def _findings(self) -> dict[str, Any]:
+        findings = {
+            "replicates": len(self.scores),
+            "confidence": self.confidence,
+            "metrics": self.metrics,
+            "intervals": self.intervals,
+            "failures": self._paths.failures(),
+        }
+        if self.rows is not None:
+            findings |= {"varied": self.varied, "rows": self.rows.to_dict("records")}
+        return findings | ({"kernel": self._found.findings} if self._found else {})
+
+    def _summary(self) -> Summary:
+        return viability_summary(
+            self._plan, self._paths, self.confidence, self.rows, self.varied, self._found
+        )
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.kernel_charts import kernel_charts
+        from fishdown.views.viability_charts import map_charts, path_charts
+
+        charts = kernel_charts(self._plan, self._found) if self._found else {}
+        if self.rows is not None:
+            charts |= map_charts(self._plan, self.rows, self.varied, self.confidence)
+        return charts | path_charts(self._plan, self._paths)
+
+    def _write(self, folder: Path) -> None:
+        for name in ("scores", "envelopes", "failures"):
+            storage.write_table(getattr(self, name), folder, name)
+        if (rows := self.rows) is not None:
+            text = {c: rows[c].fillna("").map(str) for c in rows if rows[c].dtype.kind == "O"}
+            storage.write_table(rows.assign(**text), folder, "rows")
+        if self.kernel is not None:
+            table = self.kernel.to_dataframe().reset_index()
+            storage.write_table(table, folder, "kernel")
+        if self.feedback:
+            (folder / "feedback").mkdir()
+            self.feedback.write(folder / "feedback")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        import pandas as pd
+
+        paths = Paths(
+            {name: storage.number(value) for name, value in record["metrics"].items()},
+            {
+                name: (storage.number(low), storage.number(high))
+                for name, (low, high) in record["intervals"].items()
+            },
+            storage.read_table(folder, "scores"),
+            storage.read_table(folder, "envelopes"),
+        )
+        rows, varied, found = None, record.get("varied", []), None
+        if varied:
+            rows = pd.DataFrame(record["rows"])
+            rows = rows.astype({c: np.float64 for c in rows if c not in (*varied, "failure")})
+        if findings := record.get("kernel"):
+            table = storage.read_table(folder, "kernel").set_index(list(findings["start"]))
+            found = Kernel(table.to_xarray(), findings)
+            if "feedback" in findings:
+                found = replace(found, feedback=Scenario.read(folder / "feedback"))
+        return cls(scenario, paths, record["confidence"], rows, varied, found)

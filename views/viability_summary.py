@@ -1,0 +1,119 @@
+"""Viability in words: how surely the limits hold, which fails first, the map and the kernel."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from fishdown.abm.plan import Plan
+from fishdown.analysis.viability.paths import Paths
+from fishdown.analysis.viability.problem import Kernel
+from fishdown.views.kernel_summary import kernel_findings, kernel_listings, kernel_notes
+from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.sweep_summary import written
+from fishdown.views.words import chance, counted, number, span
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 14
+
+
+def viability_summary(
+    plan: Plan,
+    paths: Paths,
+    confidence: float,
+    rows: "pd.DataFrame | None",
+    varied: Sequence[str],
+    kernel: Kernel | None,
+) -> Summary:
+    """Return the summary, for the terminal and the report."""
+    runs, document = len(paths.scores), plan.document
+    findings, listings, notes = _verdict(plan, paths, confidence), [_parts(plan, paths)], []
+    if len(paths.failures()) > _MOST_ROWS:
+        notes.append("Limits that always hold are left out of the table.")
+    if runs == 1 and plan.noise:
+        notes.append("One replicate of a noisy fishery shows little; raise --replicates.")
+    if rows is not None:
+        findings.append(_map(rows, varied, confidence))
+    if kernel:
+        findings += kernel_findings(plan, kernel)
+        listings += kernel_listings(kernel, paths)
+        notes += kernel_notes(plan, kernel)
+    return Summary(
+        f"Viability: {document.title or plan.scenario.name}",
+        f"{outline(plan)}; {counted(runs, 'replicate')}, seed {document.seed}",
+        findings,
+        listings,
+        notes + caveats(plan),
+    )
+
+
+def _verdict(plan: Plan, paths: Paths, confidence: float) -> list[str]:
+    runs, share = len(paths.scores), paths.metrics["viability"]
+    failures, unit = paths.failures(), plan.units.time or "time"
+    crisis = f"Time in crisis: {number(paths.metrics['time_in_crisis'])}"
+    if runs == 1:
+        if share == 1:
+            return ["Viable: every limit holds throughout."]
+        first = ", ".join(row["constraint"] for row in failures if row["fails_first"])
+        return [
+            f"Not viable. First to fail: {first}, at {unit} {failures[0]['median']:g}. {crisis}."
+        ]
+    low, high = paths.intervals["viability"]
+    verdict = f"{'Viable' if share >= confidence else 'Not viable'} at confidence {confidence:g}"
+    if low < confidence <= high and confidence < 1:
+        verdict += ", though more replicates could change that"
+    findings = [
+        f"{verdict}: every limit holds throughout in {round(share * runs):,} of {runs:,} "
+        f"replicates, a probability of {chance(share)} (95% interval {span((low, high))})."
+    ]
+    if share < 1:
+        findings.append(
+            f"Most often first to fail: {failures[0]['constraint']}, in "
+            f"{counted(round(failures[0]['fails_first'] * runs), 'replicate')}. The median first "
+            f"breach is at {unit} {paths.scores['first_breach'].median():g}. {crisis} on average."
+        )
+    return findings
+
+
+def _parts(plan: Plan, paths: Paths) -> Listing:
+    scores, failures = paths.scores, {row["constraint"]: row for row in paths.failures()}
+    groups: dict[str | None, list[str]] = {}
+    for name, group in {limit.name: limit.table.group for limit in plan.constraints}.items():
+        groups.setdefault(group, []).append(name)
+    parts = [("all limits", "viability", list(failures))]
+    for group, names in groups.items():
+        parts += [(group, f"viability.{group}", names)] if group else []
+        parts += [
+            ("  " * bool(group) + name, f"viability.{name}", [name])
+            for name in names
+            if name != group and (len(failures) <= _MOST_ROWS or failures[name]["fails"])
+        ]
+    rows = []
+    for label, metric, names in parts:
+        dates = scores[[f"first_breach.{name}" for name in names]].min(axis=1)
+        when = f"{dates.median():g}" if dates.notna().any() else "-"
+        held, first = paths.metrics[metric], (dates == scores["first_breach"]).mean()
+        if len(scores) == 1:
+            rows.append([label, "yes" if held else "no", when])
+        else:
+            rows.append([label, chance(held), span(paths.intervals[metric]), chance(first), when])
+    headings = ["Limit", "Probability", "95% interval", "Fails first", "Median first breach"]
+    one = ["Limit", "Holds", "First breach"]
+    return Listing("Viability", one if len(scores) == 1 else headings, rows)
+
+
+def _map(rows: "pd.DataFrame", varied: Sequence[str], confidence: float) -> str:
+    known = rows.dropna(subset="viability")
+    if known.empty:
+        return f"Every point of the map failed: {rows['failure'].iloc[0]}."
+    best = known.sort_values(["viability", "time_in_crisis"], ascending=[False, True]).iloc[0]
+    where = ", ".join(f"{key} = {written(best[key])}" for key in varied)
+    if best["viability"] == 0:
+        crisis = number(best["time_in_crisis"])
+        return f"No point of the map is ever viable. The shortest crisis is {crisis}, at {where}."
+    ties = int((known["viability"] == best["viability"]).sum()) - 1
+    return (
+        f"On the map, {(known['viability'] >= confidence).sum():,} of {len(rows):,} points reach "
+        f"{confidence:g}. The highest probability is {chance(best['viability'])}, at {where}"
+        + (f" and {counted(ties, 'other point')}." if ties else ".")
+    )
