@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from fishdown.abm.drivers import find_rows
-from fishdown.abm.noise_paths import Paths, follow_paths
+from fishdown.abm.noise_paths import Paths, follow_paths, read_paths
 from fishdown.abm.parameters import Parameters
 from fishdown.abm.timeline import Timeline, whole_multiple
 from fishdown.core.arrays import Array, Index, index, to_lanes
@@ -155,7 +155,9 @@ class Noise:
         if isinstance(source, TableSource):
             for key in sorted({"autocorrelation", "period", "species", "patches"} & table.keys()):
                 raise InputError(f"{self.key}.{key} has no effect on a table's paths; remove it")
-            self.paths = Paths(parameters.reader.files.table(source.table), self.key)
+            self.paths = read_paths(
+                parameters.reader.files.data(source.table), source.table, self.key
+            )
         keys = [source.parameter] if isinstance(source.parameter, str) else source.parameter
         rows = {row for key in keys for row in find_rows(parameters, key, f"{self.key}.parameter")}
         parameters.declare(source, ("noise", name))

@@ -1,12 +1,14 @@
 """Paths of noise that a table gives: a column of times, then one column for each path."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from fishdown.abm.timeline import SLACK, Timeline
 from fishdown.core.arrays import Array, Index
 from fishdown.core.errors import InputError, blame
 from fishdown.core.jit import kernel
-from fishdown.core.tables import Table
+from fishdown.core.tables import Table, read_table
 
 
 @kernel
@@ -30,6 +32,12 @@ def follow_paths(
     for r in range(len(replicates)):
         for l in range(r * patches, (r + 1) * patches):
             deviate[0, l] = paths[low, replicates[r] % paths.shape[1]]
+
+
+@lru_cache(maxsize=8)
+def read_paths(data: bytes, name: str, key: str) -> "Paths":
+    """Return a file's paths. They are read once, as a search makes many plans of one scenario."""
+    return Paths(read_table(data, name), key)
 
 
 class Paths:

@@ -10,6 +10,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,10 @@ class Range:
 
     def levels(self) -> list[Any]:
         """Return the values that a grid takes."""
+        return list(self._levels)
+
+    @cached_property
+    def _levels(self) -> list[Any]:
         if self.values:
             return [int(value) for value in self.values] if self.whole else list(self.values)
         # Exact fractions give 0.3 where floats would give 0.30000000000000004.

@@ -139,12 +139,13 @@ class TreeSearch:
     def _try(self, firsts: Array, seconds: Array) -> Array:
         """Score [candidate, control] with [candidate, branch, control]; keep and return them."""
         firsts, seconds = np.clip(firsts, 0.0, 1.0), np.clip(seconds, 0.0, 1.0)
-        candidates = self.controls.values(firsts)
+        candidates: dict[str, Any] = self.controls.values(firsts)
         names = [repr(row) for row in zip(*candidates.values(), strict=True)]
         for c, own in enumerate(
             self.controls.values(seconds.reshape(-1, len(self._today))).values()
         ):
-            candidates |= {option_key(b, c): own[b :: self.branches] for b in range(self.branches)}
+            by_branch = np.array(own, dtype=float).reshape(len(firsts), self.branches).T
+            candidates |= {option_key(b, c): values for b, values in enumerate(by_branch)}
         found = self._score(candidates)
         self._metrics = list(dict.fromkeys(name.rpartition("@")[0] for name in found))
         scores = np.array(
