@@ -1,0 +1,80 @@
+"""Work that a step can leave out with no change to any bit of its result."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishdown.core.arrays import Array, Index, copy, index
+from fishdown.core.jit import Op, Program, execute, kernel
+
+if TYPE_CHECKING:
+    from fishdown.abm.block import Block
+
+
+@kernel
+def mark_stale(stale: Index) -> None:
+    """Make `run_if_changed` run at its next call."""
+    stale[0] = 1
+
+
+@kernel
+def run_if_changed(source: Array, rows: Index, seen: Array, stale: Index, program: Any) -> None:
+    """Run a program if some rows differ from what they were when it last ran."""
+    changed = stale[0]
+    for i in range(len(rows)):
+        if changed:
+            break
+        now, before = source[rows[i]], seen[i]
+        for l in range(len(now)):
+            changed += now[l] != before[l]
+    if changed:
+        stale[0] = 0
+        for i in range(len(rows)):
+            copy(source[rows[i]], seen[i])
+        execute(program)
+
+
+@kernel
+def compare_lanes(source: Array, varies: Index) -> None:
+    """Write 0 if every row has one value in all its lanes, and else 1."""
+    varies[0] = 1
+    for row in source:
+        differ = 0
+        for l in range(len(row)):
+            differ += row[l] != row[0]
+        if differ:
+            return
+    varies[0] = 0
+
+
+def on_change(block: "Block", source: Array, rows: Any, *ops: Op) -> Op:
+    """Return an op that runs these only when the rows have changed, or a value has been set.
+
+    Nothing else that they read may change during a run, and nothing else may write their results.
+    """
+    stale = index([1])
+    block.phases["refresh"].insert(0, mark_stale.bind(stale=stale))
+    seen = block.lanes(len(rows))
+    return run_if_changed.bind(
+        source=source, rows=index(rows), seen=seen, stale=stale, program=Program(ops)
+    )
+
+
+def driven_rows(block: "Block", *roles: str) -> list[int]:
+    """Return the rows of `values` in these roles that change during a run."""
+    parameters = block.plan.parameters
+    spans = [parameters.roles[role][0] for role in roles if role in parameters.roles]
+    return [row for row in sorted(parameters.driven) if any(s.start <= row < s.stop for s in spans)]
+
+
+def varies(block: "Block", source: Array, *roles: str) -> Index:
+    """Return a flag that is 0 while all lanes of an array, made from these roles, are alike.
+
+    A kernel that multiplies a tile's lane by it then reads the first tile of each row again and
+    again, and the rest of the array stays out of the processor's cache.
+    """
+    flag = index([1])
+    if not block.plan.parameters.vary(*roles):
+        table = np.reshape(source, (-1, block.width))
+        block.add("refresh", compare_lanes, source=table, varies=flag)
+    return flag

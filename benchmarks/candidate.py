@@ -1,0 +1,124 @@
+"""One candidate of a search on `guiana`, against NumPy vectorised over its 100 paths."""
+
+from collections.abc import Callable
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Row, require, timed
+from fishdown import Scenario
+from fishdown.analysis.strategy.problem import over_runs
+from fishdown.core.arrays import Array
+from fishdown.core.jit import kernel
+from fishdown.core.limits import cores
+from fishdown.core.random import fold, normal, replicate_keys, stream
+
+PATHS, MONTHS, SWITCH, CANDIDATES = 100, 360, 180, 120
+SCENARIO = Scenario.read("guiana")
+FLEETS = SCENARIO.document["fleets"]
+METRICS = ("npv", "viability")
+
+
+def _table(name: str) -> pd.DataFrame:
+    return pd.read_csv(files("fishdown.runs") / "guiana" / name, index_col=0, comment="#")
+
+
+@kernel
+def _draw(keys: Array, streams: Array, out: Array) -> None:
+    for month in range(len(out)):
+        for species in range(len(streams)):
+            for path in range(len(keys)):
+                out[month, species, path] = normal(
+                    fold(fold(keys[path], streams[species]), month), 0
+                )
+
+
+def draws(species: list[str]) -> Array:
+    """Return [month, species, path] of the normal deviates that fishdown draws."""
+    keys, out = np.zeros(PATHS, dtype=np.int64), np.zeros((MONTHS, len(species), PATHS))
+    replicate_keys(0, np.arange(PATHS), keys)
+    _draw(keys, np.array([stream(f"noise.growth_rate.{name}") for name in species]), out)
+    return out
+
+
+def numpy_scorer() -> Callable[[Array], tuple[float, float]]:
+    """Return a function from [period, fleet] of effort to the mean NPV and the viability.
+
+    Only the stocks are stepped in the loop, in place. Everything else is then a product of
+    matrices over all months and paths.
+    """
+    species = _table("species.csv")
+    s = _table("interactions.csv").fillna(0.0).to_numpy()
+    q, price = (
+        _table(name)[list(FLEETS)].fillna(0.0).to_numpy().T
+        for name in ("catchability.csv", "prices.csv")
+    )
+    cost, fixed, crew = (
+        np.array([fleet[key] for fleet in FLEETS.values()])
+        for key in ("cost", "fixed_cost", "crew_share")
+    )
+    initial, r, level, lost = (
+        species[[key]].to_numpy() for key in ("initial", "r", "trophic_level", "lost_below")
+    )
+    growth = 1.0 + r + 0.0301 * draws(list(species.index))
+    months = np.arange(MONTHS)
+    demand = 116926.222246 * 1.03 ** (months[:, None] / 12)
+    discount = 1.03 ** (-months / 12)
+    discount[-1] /= 1.03 ** (1 / 12) - 1
+    stocks, left = np.empty((MONTHS + 1, len(r), PATHS)), np.empty((len(r), PATHS))
+
+    def score(efforts: Array) -> tuple[float, float]:
+        stocks[0], npv, viable = initial, 0.0, np.ones(PATHS, dtype=bool)
+        for effort, span in zip(efforts, (slice(0, SWITCH), slice(SWITCH, MONTHS)), strict=True):
+            mortality = effort @ q
+            escape = np.repeat(1.0 - mortality[:, None], PATHS, axis=1)
+            for t in range(span.start, span.stop):
+                np.multiply(stocks[t], escape, out=left)
+                new = np.dot(s, left, out=stocks[t + 1])
+                new += growth[t]
+                new *= left
+                np.maximum(new, 0.0, out=new)
+            income = ((1.0 - crew) * effort)[:, None] * price * q
+            sums = np.vstack([income, mortality, level.T - 3.95]) @ stocks[span]
+            profit = sums[:, :4] - ((1.0 - crew) * cost * effort + fixed)[:, None]
+            npv += discount[span] @ profit.sum(axis=(1, 2)) / PATHS
+            rich = (stocks[span] >= lost).sum(axis=1, dtype=np.int8) >= 10
+            met = rich & (sums[:, 5] >= 0) & (sums[:, 4] >= demand[span])
+            viable &= met.all(axis=0) & (profit >= 0).all(axis=(0, 1))
+        return npv, viable.mean()
+
+    return score
+
+
+def population() -> tuple[Array, dict[str, list[float]]]:
+    """Return [candidate, period, fleet] of efforts around a viable plan, and the same by key."""
+    viable = np.array([[4968, 14184, 1728, 3120], [11178, 21276, 5184, 3900]])
+    efforts = viable * np.random.default_rng(0).uniform(0.7, 1.3, (CANDIDATES, 2, 4))
+    return efforts, {
+        f"fleets.{fleet}.effort@{date}": efforts[:, period, f].tolist()
+        for period, date in enumerate((0, SWITCH))
+        for f, fleet in enumerate(FLEETS)
+    }
+
+
+def measure() -> list[Row]:
+    """Time a population of candidates on each side, after a first one has drawn the noise."""
+    efforts, candidates = population()
+    theirs = numpy_scorer()
+    expected = np.array([theirs(own) for own in efforts]).T
+    jobs: list[Callable[[], object]] = [lambda: [theirs(own) for own in efforts]]
+    for threads in (1, cores()):
+        ours = over_runs(SCENARIO, METRICS, range(PATHS), threads)
+        npv, viability = ours(candidates).values()
+        require(np.allclose(npv, expected[0], rtol=1e-9), "the NPVs differ")
+        require(np.allclose(viability, expected[1], rtol=0), "the viabilities differ")
+        jobs.append(lambda ours=ours: ours(candidates))
+    # In turns, so that all sides meet the same moods of a shared machine.
+    times = np.min([[timed(job, 1)[0] for job in jobs] for _ in range(7)], axis=0)
+    baseline, one, every = (times / CANDIDATES).tolist()
+    rival = "NumPy over paths, on one thread"
+    return [
+        Row("candidate, on one thread", rival, baseline, one, 4),
+        Row(f"candidate, on all {cores()} cores", rival, baseline, every, 4),
+    ]
