@@ -20,8 +20,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishdown.core.arrays import Array, Index, fill, index
+from fishdown.abm import shortcuts
+from fishdown.core.arrays import Array, Index, index
 from fishdown.core.jit import kernel
+from fishdown.core.tiles import TILE, load, read, store, tile
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
@@ -127,20 +129,20 @@ def settle_accounts(
     weight: Array,
     first_pair: Index,
     pair_component: Index,
+    q_varies: Index,
+    value_varies: Index,
 ) -> None:
     """Write each pair's catch and each option's profit before fixed costs, per unit time."""
-    lanes = caught.shape[1]
+    q_by_lane, value_by_lane = q_varies[0], value_varies[0]
     for m in range(len(earnings)):
-        fill(earnings[m], 0.0)
-        for j in range(first_pair[m], first_pair[m + 1]):
-            c = pair_component[j]
-            w = weight[c]
-            for l in range(lanes):
-                caught[j, l] = q[j, l] * power[m, l] * exposed[c, l] * w
-            for l in range(lanes):
-                earnings[m, l] += value[j, l] * caught[j, l]
-        for l in range(lanes):
-            earnings[m, l] -= spent[m, l] * effort[m, l]
+        for l in range(0, earnings.shape[1], TILE):
+            earned, applied = tile(0.0), load(power, m, l)
+            for j in range(first_pair[m], first_pair[m + 1]):
+                c = pair_component[j]
+                taken = read(q, j, l, q_by_lane) * applied * load(exposed, c, l) * weight[c]
+                store(caught, j, l, taken)
+                earned = earned + read(value, j, l, value_by_lane) * taken
+            store(earnings, m, l, earned - load(spent, m, l) * load(effort, m, l))
 
 
 @kernel
@@ -197,8 +199,15 @@ def wire(block: "Block") -> None:
     """Add the arrays and ops that give payoffs, catch and earnings."""
     fleets, parameters, arrays = block.plan.fleets, block.plan.parameters, block.arrays
     crowded = parameters.given("fleet.effort_exponent")
-    block.add(block.phase_for(*MONEY_ROLES), set_value)
-    block.add(block.phase_for(*MONEY_ROLES), set_outlay)
+    phase = block.phase_for(*MONEY_ROLES)
+    money = [set_value.bind(arrays), set_outlay.bind(arrays)]
+    traded = "market" in block.plan.features  # it writes `value` too
+    if phase == "terms" and not traded:
+        rows = shortcuts.driven_rows(block, *MONEY_ROLES)
+        if len(rows) < 2 * len(arrays["value"]):
+            money = [shortcuts.on_change(block, arrays["values"], rows, *money)]
+    block.phases[phase] += money
+    arrays["value_varies"] = shortcuts.varies(block, arrays["value"], traded or phase == "terms")
     block.add("assess", set_payoff, marginal=index([crowded and f.marginal for f in fleets.all]))
     block.add("catch", settle_accounts)
     arrays["landed"] = arrays["caught"]

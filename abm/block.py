@@ -299,6 +299,7 @@ class Block:
         plan = self.plan
         drivers.wire_schedules(self)
         self._schedules = self.arrays["spans"].copy(), self.arrays["forms"].copy()
+        self._driven = {row: i for i, row in enumerate(self.arrays["driven"].tolist())}
         plan.changes.wire(self)
         for source in () if self.mean_field else plan.noise:
             source.wire(self)
@@ -399,13 +400,12 @@ class Block:
             op()
 
     def _write(self, rows: Sequence[int], values: Array) -> None:
-        arrays = self.arrays
-        shape = (self.runs, self.plan.sea.patches)
-        lanes = np.broadcast_to(np.reshape(values, (len(values), -1)), shape).ravel()
-        arrays["values"][rows] = lanes
-        if len(arrays["driven"]):
-            driven = np.isin(arrays["driven"], rows)
-            arrays["base"][driven], arrays["spans"][driven], arrays["forms"][driven] = lanes, 0, 0
+        arrays, lanes = self.arrays, np.empty((self.runs, self.plan.sea.patches))
+        lanes[:] = np.reshape(values, (len(values), -1))
+        arrays["values"][rows] = lanes.ravel()
+        if driven := [self._driven[row] for row in rows if row in self._driven]:
+            arrays["base"][driven] = lanes.ravel()
+            arrays["spans"][driven], arrays["forms"][driven] = 0, 0
 
     def _scale(self) -> None:
         """Set the size below which each state is negligible, from the start of its own run."""

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishdown.abm import accounts, effort, voyages
+from fishdown.abm import accounts, effort, shortcuts, voyages
 from fishdown.core.arrays import Array, Index, index
 from fishdown.core.integrate import NEGLIGIBLE
 from fishdown.core.jit import kernel
+from fishdown.core.tiles import TILE, load, read, store, tile
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
@@ -65,18 +66,20 @@ def set_mortality(
     power: Array,
     per_area: Array,
     pair_metier: Index,
-    pair_component: Index,
-    leads: Index,
+    fished: Index,
+    by_component: Index,
+    ends: Index,
+    q_varies: Index,
 ) -> None:
-    """Write F = sum of q e. The pair that `leads` its component starts the sum."""
-    for j in range(len(q)):
-        m, c = pair_metier[j], pair_component[j]
-        if leads[j]:
-            for l in range(F.shape[1]):
-                F[c, l] = q[j, l] * power[m, l] * per_area[l]
-        else:
-            for l in range(F.shape[1]):
-                F[c, l] += q[j, l] * power[m, l] * per_area[l]
+    """Write F = sum of q e. The pairs of `fished[i]` are `by_component[ends[i] : ends[i + 1]]`."""
+    areas, by_lane = per_area.reshape(1, -1), q_varies[0]
+    for i in range(len(fished)):
+        for l in range(0, F.shape[1], TILE):
+            total, spread = tile(0.0), load(areas, 0, l)
+            for k in range(ends[i], ends[i + 1]):
+                j = by_component[k]
+                total = total + read(q, j, l, by_lane) * load(power, pair_metier[j], l) * spread
+            store(F, fished[i], l, total)
 
 
 @kernel
@@ -123,6 +126,8 @@ def wire(block: "Block") -> None:
     fleets = plan.fleets
     bent = plan.parameters.given("fleet.stock_exponent", "fleet.effort_exponent")
     _allocate(block, bent)
+    q_moves = bent or plan.parameters.vary("pair.catchability")
+    block.arrays["q_varies"] = shortcuts.varies(block, block.arrays["q"], q_moves)
     accounts.wire(block)
     effort.wire(block)
     voyages.wire_turnout(block)
@@ -138,8 +143,16 @@ def wire(block: "Block") -> None:
             grain=np.array(grain),
         )
     voyages.wire(block)
-    fished, leaders = np.unique(fleets.pair_component, return_index=True)
-    leads = np.bincount(leaders, minlength=len(fleets.pair_metier))
-    block.add("fish", set_mortality, leads=index(leads))
+    fished, counts = np.unique(fleets.pair_component, return_counts=True)
+    mortality = set_mortality.bind(
+        block.arrays,
+        fished=index(fished),
+        by_component=index(np.argsort(fleets.pair_component, kind="stable")),
+        ends=index([0, *np.cumsum(counts)]),
+    )
+    power = block.arrays["power"]
+    if not q_moves and len(fleets.pair_metier) > 4 * len(power):
+        mortality = shortcuts.on_change(block, power, range(len(power)), mortality)
+    block.phases["fish"].append(mortality)
     if plan.dynamics.continuous:
         block.add("rates", remove_catch, fished=index(fished))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishdown.abm import shortcuts
 from fishdown.core.arrays import Array, Index, copy
 from fishdown.core.integrate import VANISHED
 from fishdown.core.jit import kernel
@@ -85,6 +86,10 @@ def wire(block: "Block") -> None:
         level=block.lanes(count) + np.nan_to_num([[c.trophic_level] for c in components]),
     )
     own = scope(block)
+    for name in (dynamics.rates or dynamics.step or begin).arguments:
+        if (parameter := name.removesuffix("_varies")) in own and name not in own:
+            moves = block.plan.parameters.vary(f"ecosystem.{parameter}")
+            own[name] = shortcuts.varies(block, own[parameter], moves)
     block.free("x")
     block.add("start", begin, own)
     for phase, function in (

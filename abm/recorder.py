@@ -11,8 +11,9 @@ from fishdown.abm import clock, metrics
 from fishdown.abm.constraints import judge, note_margins, viability_parts
 from fishdown.abm.indicators.catalogue import Indicator, Measure, Terms
 from fishdown.abm.indicators.fishery import read_first_patch
-from fishdown.core.arrays import Array, Index, copy, fill, index
+from fishdown.core.arrays import Array, Index, copy, fill, index, zeros
 from fishdown.core.jit import kernel
+from fishdown.core.tiles import TILE, load, store, tile
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
@@ -83,12 +84,12 @@ def combine(
     divisor = run_work[0]
     for i in range(len(starts)):
         for part in range(1 + (starts[i, 2] >= 0)):
-            total = divisor if part else current[i]
-            fill(total, 0.0)
-            for term in range(starts[i, part], starts[i, part + 1]):
-                row, weight = sums[rows[term]], weights[term]
-                for r in range(len(total)):
-                    total[r] += weight * row[r]
+            out, place = (run_work, 0) if part else (current, i)
+            for r in range(0, len(divisor), TILE):
+                total = tile(0.0)
+                for term in range(starts[i, part], starts[i, part + 1]):
+                    total = total + weights[term] * load(sums, rows[term], r)
+                store(out, place, r, total)
         if starts[i, 2] >= 0:
             for r in range(len(divisor)):
                 current[i, r] = current[i, r] / divisor[r] if divisor[r] != 0.0 else math.nan
@@ -154,11 +155,11 @@ class Recorder:
         wanted = [*request.series, *(name for _, name in self._parsed.values() if name)]
         wanted += [limit.table.indicator for limit in self._limits]
         self.names = {name: i for i, name in enumerate(dict.fromkeys(wanted))}
-        self._sums = block.remember("sums", np.zeros((plan.catalogue.size, block.runs)))
+        self._sums = block.remember("sums", zeros(plan.catalogue.size, block.runs))
         self._measures: list[Measure] = []
         self._needs: set[str] = set()
         self.current = block.remember(
-            "current", np.zeros((len(self.names) + len(self._limits), block.runs))
+            "current", zeros(len(self.names) + len(self._limits), block.runs)
         )
         self._wire_indicators([_find(plan, name) for name in self.names])
         self._wire_limits()

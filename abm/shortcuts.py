@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from fishdown.core.arrays import Array, Index, copy, index
 from fishdown.core.jit import Op, Program, execute, kernel
 
@@ -67,14 +65,13 @@ def driven_rows(block: "Block", *roles: str) -> list[int]:
     return [row for row in sorted(parameters.driven) if any(s.start <= row < s.stop for s in spans)]
 
 
-def varies(block: "Block", source: Array, *roles: str) -> Index:
-    """Return a flag that is 0 while all lanes of an array, made from these roles, are alike.
+def varies(block: "Block", source: Array, moves: bool) -> Index:
+    """Return a flag that is 0 while all an array's lanes are alike; never, if it `moves` in a run.
 
-    A kernel that multiplies a tile's lane by it then reads the first tile of each row again and
-    again, and the rest of the array stays out of the processor's cache.
+    Kernels pass it to `tiles.read`, which keeps most of such an array out of the cache.
     """
     flag = index([1])
-    if not block.plan.parameters.vary(*roles):
-        table = np.reshape(source, (-1, block.width))
+    if not moves and block.width > 1:
+        table = source.reshape(-1, block.width)
         block.add("refresh", compare_lanes, source=table, varies=flag)
     return flag

@@ -44,7 +44,9 @@ def _describe(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
     if hasattr(thing, "py_func") and not isinstance(thing, ModuleType):
         yield repr(sorted(getattr(thing, "targetoptions", {}).items()))
         thing = thing.py_func
-    if isinstance(thing, FunctionType):
+    if getattr(thing, "__module__", None) == "fishdown.core.tiles":  # they write machine code
+        yield thing.__name__ + Path(__file__).with_name("tiles.py").read_text(encoding="utf-8")
+    elif isinstance(thing, FunctionType):
         yield thing.__qualname__
         if thing not in seen:
             seen.add(thing)

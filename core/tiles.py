@@ -21,6 +21,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from fishdown.core.jit import jit
+
 TILE = 32
 
 _WORD, _HALF = ir.IntType(64), ir.IntType(32)
@@ -109,7 +111,15 @@ def store(_typing: Any, array: Any, _row: Any, _lane: Any, _value: Any) -> Any:
                 _masked(builder, "store", ir.VoidType(), args[3], address, _HALF(8), mask)
         return context.get_dummy_value()
 
-    return (types.void(array, types.int64, types.int64, _TILE), generate) if _is_table(array) else None
+    return (
+        (types.void(array, types.int64, types.int64, _TILE), generate) if _is_table(array) else None
+    )
+
+
+@jit
+def read(array: Any, row: int, lane: int, varies: int) -> Any:
+    """Load a tile. Unless the array `varies` between lanes, only one number need be fetched."""
+    return load(array, row, lane) if varies else tile(array[row, 0])
 
 
 def _define(symbol: Any, instruction: str) -> None:

@@ -17,6 +17,7 @@ from fishdown.core.arrays import Array, Index, copy, index
 from fishdown.core.errors import InputError
 from fishdown.core.jit import jit, kernel
 from fishdown.core.schema import Parameter, Value, parameter, setting
+from fishdown.core.tiles import TILE, load, read, store
 from fishdown.core.values import Cell, Reader
 from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, read_names
 
@@ -34,6 +35,8 @@ def _growth(
     exposure: Array,
     form: Index,
     links: Index,
+    s_varies: Index,
+    exposure_varies: Index,
 ) -> None:
     """Write g. A link is (i, j, prey), with prey -1 where the pair is not predator and prey."""
     lanes = x.shape[1]
@@ -49,14 +52,20 @@ def _growth(
         else:
             for l in range(lanes):
                 g[i, l] = r[i, l] * (1.0 - (max(x[i, l], 0.0) / K[i, l]) ** p[i, l]) / p[i, l]
-    for link in range(len(links)):
-        i, j, prey = links[link, 0], links[link, 1], links[link, 2]
-        if prey < 0:
-            for l in range(lanes):
-                g[i, l] += s[i, j, l] * x[j, l]
-        else:
-            for l in range(lanes):
-                g[i, l] += exposure[prey, l] * s[i, j, l] * x[j, l]
+    effects, by_lane, exposed_by_lane = s.reshape(-1, lanes), s_varies[0], exposure_varies[0]
+    for l in range(0, lanes, TILE):
+        link = 0
+        while link < len(links):
+            i = links[link, 0]
+            total = load(g, i, l)
+            while link < len(links) and links[link, 0] == i:
+                j, prey = links[link, 1], links[link, 2]
+                effect = read(effects, i * len(x) + j, l, by_lane)
+                if prey >= 0:
+                    effect = read(exposure, prey, l, exposed_by_lane) * effect
+                total = total + effect * load(x, j, l)
+                link += 1
+            store(g, i, l, total)
 
 
 @kernel
@@ -70,9 +79,11 @@ def rates(
     exposure: Array,
     form: Index,
     links: Index,
+    s_varies: Index,
+    exposure_varies: Index,
 ) -> None:
     """In continuous time, dx/dt = g x."""
-    _growth(x, dx, r, K, p, s, exposure, form, links)
+    _growth(x, dx, r, K, p, s, exposure, form, links, s_varies, exposure_varies)
     for i in range(len(x)):
         for l in range(x.shape[1]):
             dx[i, l] *= x[i, l]
@@ -91,6 +102,8 @@ def step(
     exposure: Array,
     form: Index,
     links: Index,
+    s_varies: Index,
+    exposure_varies: Index,
     before: int,
     g: Array,
 ) -> None:
@@ -105,7 +118,9 @@ def step(
             for l in range(lanes):
                 exposed[i, l] = x[i, l] / max(F[i, l], 1.0)
                 x_next[i, l] = x[i, l] * max(1.0 - F[i, l], 0.0)
-    _growth(x_next if before else x, g, r, K, p, s, exposure, form, links)
+    _growth(
+        x_next if before else x, g, r, K, p, s, exposure, form, links, s_varies, exposure_varies
+    )
     for i in range(n):
         if before:
             for l in range(lanes):

@@ -20,6 +20,7 @@ from fishdown.core.arrays import Array, Index, fill, index
 from fishdown.core.errors import InputError
 from fishdown.core.jit import jit, kernel
 from fishdown.core.schema import Parameter, Value, parameter, setting
+from fishdown.core.tiles import TILE, load, store
 from fishdown.core.values import Reader
 from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, read_names
 
@@ -30,12 +31,18 @@ _TALLIES = ("spawned_this_year", "spawned_last_year")
 def _survive(F: Array, availability: Array, mortality: Array, dt: float, shares: Array) -> None:
     """Write the share of a class that is alive at the end of a step, and on average in it."""
     known, left, mean = 0.0, 1.0, 1.0
+    first, differ = availability[0] * F[0] + mortality[0], 0
     for l in range(len(F)):
+        differ += availability[l] * F[l] + mortality[l] != first
+    for l in range(len(F) if differ else 1):
         loss = (availability[l] * F[l] + mortality[l]) * dt
         if loss != known:  # replicates often share a mortality, and so the costly exponential
             dead = -math.expm1(-loss)
             known, left, mean = loss, 1.0 - dead, dead / loss if loss > 0.0 else 1.0
         shares[0, l], shares[1, l] = left, mean
+    if not differ:
+        fill(shares[0], left)
+        fill(shares[1], mean)
 
 
 @kernel
@@ -71,15 +78,16 @@ def step(
         for c in range(s * each, (s + 1) * each):
             _survive(F[c], availability[s], mortality[s], dt, shares)
             mature, past = maturity[c], grows_past[c]
-            lower, upper = x_next[grows_to[c]], x_next[grows_to[c] + 1]
-            for l in range(lanes):
-                exposed[c, l] = availability[s, l] * shares[1, l] * x[c, l]
-            for l in range(lanes if mature > 0.0 else 0):
-                spawned[l] += spawning[s, l] * mature * shares[1, l] * x[c, l]
-            for l in range(lanes):
-                lower[l] += (1.0 - past) * shares[0, l] * x[c, l]
-            for l in range(lanes if past > 0.0 else 0):
-                upper[l] += past * shares[0, l] * x[c, l]
+            lower, upper = grows_to[c], grows_to[c] + 1
+            for l in range(0, lanes, TILE):
+                alive, left, mean = load(x, c, l), load(shares, 0, l), load(shares, 1, l)
+                store(exposed, c, l, load(availability, s, l) * mean * alive)
+                if mature > 0.0:
+                    eggs = load(spawning, s, l) * mature * mean * alive
+                    store(exposed, this_year, l, load(exposed, this_year, l) + eggs)
+                store(x_next, lower, l, load(x_next, lower, l) + (1.0 - past) * left * alive)
+                if past > 0.0:
+                    store(x_next, upper, l, load(x_next, upper, l) + past * left * alive)
         for l in range(lanes):
             parents, so_far = x[last_year, l], x[this_year, l] + spawned[l] * dt
             recruits = alpha[s, l] * parents * math.exp(-beta[s, l] * parents)

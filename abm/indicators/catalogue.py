@@ -13,6 +13,7 @@ import numpy as np
 from fishdown.core.arrays import Array, Index, add_patches, fill, index
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.jit import kernel
+from fishdown.core.tiles import TILE, load, store, tile
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
@@ -105,6 +106,18 @@ class Catalogue:
 
         return self.measure(len(next(iter(factors.values()))), phase, wire, *needs)
 
+    def grouped(
+        self, phase: str, source: str, groups: Sequence[Sequence[int]], *needs: str
+    ) -> Measure:
+        """Return a measure whose rows sum, over patches, groups of an array's rows."""
+
+        def wire(block: "Block", out: Array) -> None:
+            rows = index([row for group in groups for row in group])
+            ends = index(np.cumsum([0, *map(len, groups)]))
+            block.add(phase, sum_groups, source=block.arrays[source], rows=rows, ends=ends, out=out)
+
+        return self.measure(len(groups), phase, wire, *needs)
+
     def add(self, name: str, unit: str, terms: Terms, per: Terms | None = None) -> None:
         """Add an indicator. Its unit is written in those of `[units]`, as in `money/time`."""
         self.indicators[name] = Indicator(name, unit, terms, per)
@@ -130,18 +143,30 @@ class Catalogue:
 @kernel
 def sum_products(a: Array, b: Array, c: Array, rows: Index, out: Array, lane_work: Array) -> None:
     """Write the sum over patches of a, a b or a b c, for each list of `rows`."""
-    product = lane_work[0]
+    lanes, factors = a.shape[1], rows.shape[1]
+    pooled = lanes > out.shape[1]
     for i in range(len(rows)):
-        first = a[rows[i, 0]]
+        target, place = (lane_work, 0) if pooled else (out, i)
+        for l in range(0, 0 if pooled and factors == 1 else lanes, TILE):
+            product = load(a, rows[i, 0], l)
+            if factors > 1:
+                product = product * load(b, rows[i, 1], l)
+            if factors > 2:
+                product = product * load(c, rows[i, 2], l)
+            store(target, place, l, 0.0 + product)  # as a sum would, so never -0
+        if pooled:
+            fill(out[i], 0.0)
+            add_patches(a[rows[i, 0]] if factors == 1 else lane_work[0], out[i])
+
+
+@kernel
+def sum_groups(source: Array, rows: Index, ends: Index, out: Array, lane_work: Array) -> None:
+    """Write the sum over patches and over each group, `rows[ends[i] : ends[i + 1]]`."""
+    for i in range(len(out)):
+        for l in range(0, source.shape[1], TILE):
+            total = tile(0.0)
+            for k in range(ends[i], ends[i + 1]):
+                total = total + load(source, rows[k], l)
+            store(lane_work, 0, l, total)
         fill(out[i], 0.0)
-        if rows.shape[1] == 1:
-            add_patches(first, out[i])
-            continue
-        second = b[rows[i, 1]]
-        for l in range(len(product)):
-            product[l] = first[l] * second[l]
-        if rows.shape[1] == 3:
-            third = c[rows[i, 2]]
-            for l in range(len(product)):
-                product[l] *= third[l]
-        add_patches(product, out[i])
+        add_patches(lane_work[0], out[i])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fishdown.abm.indicators.catalogue import Field, Measure
 from fishdown.abm.indicators.community import diversity, levelled_rows, sum_species
-from fishdown.core.arrays import Array, Index, index
+from fishdown.core.arrays import Array, Index, copy, index
 from fishdown.core.jit import kernel
 
 if TYPE_CHECKING:
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 def read_first_patch(source: Array, rows: Index, patches: int, out: Array) -> None:
     """Write rows that are the same in all the patches of a run."""
     for i in range(len(rows)):
+        if patches == 1:
+            copy(source[rows[i]], out[i])
+            continue
         for r in range(out.shape[1]):
             out[i, r] = source[rows[i], r * patches]
 
@@ -134,7 +137,9 @@ def _add_catch(plan: "Plan") -> None:
     catalogue, fleets, components = plan.catalogue, plan.fleets, plan.dynamics.components
     pairs, caught = range(len(fleets.pair_component)), fleets.pair_component
     landed = catalogue.total("flows", {"landed": pairs}, "catch")
-    catalogue.add("catch", "biomass/time", landed.terms(pairs))
+    catalogue.add(
+        "catch", "biomass/time", catalogue.grouped("flows", "landed", [pairs], "catch").terms([0])
+    )
     fish = plan.dynamics.rows("fish")
     of_species: dict[str, list[int]] = {name: [] for name in fish}
     for j, c in enumerate(caught.tolist()):
