@@ -48,7 +48,7 @@ def optimise_summary(plan: Plan, found: Findings) -> Summary:
         [
             *notes,
             *found.notes,
-            f"Each strategy is saved as a scenario in a folder of its own, such as {found.winner}/.",
+            f"Each strategy is saved as a scenario in its own folder, such as {found.winner}/.",
             *caveats(plan),
         ],
     )
@@ -111,10 +111,14 @@ def _edges(found: Findings, name: str) -> list[str]:
 def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
     strategies = [found.strategies[name] for name in names]
     keys = list(dict.fromkeys(key for own in strategies for key in own.controls))
-    rows = [
-        [key, *(_control(plan, key, own.controls.get(key)) for own in strategies)]
-        for key in keys[:_MOST_CONTROLS]
-    ]
+    rows = []
+    for key in keys[:_MOST_CONTROLS]:
+        chosen = [own.controls.get(key) for own in strategies]
+        rows.append([key.removeprefix("fleets."), *(_control(key, value) for value in chosen)])
+        if (vessels := _vessels(plan, key)) and len(keys) <= 4:
+            rows.append(
+                ["  as vessels", *(_times(value, vessels) for value in chosen)]
+            )
     if len(keys) > _MOST_CONTROLS:
         rows.append([f"and {len(keys) - _MOST_CONTROLS} more", *[""] * len(names)])
     asked = [Objective.read(found.objectives[n]).metric for n in names if n in found.objectives]
@@ -132,15 +136,22 @@ def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
     return Listing("At equilibrium" if steady else "Strategies", ["", *map(label, names)], rows)
 
 
-def _control(plan: Plan, key: str, value: Any) -> str:
+def _control(key: str, value: Any) -> str:
     if "@" in key and isinstance(value, list) and ".patches@" not in key:  # by branch
         return " to ".join(dict.fromkeys(number(end(value)) for end in (min, max)))
     if key.endswith(".patches") and isinstance(value, list):
         return patches_in_brief(value)
-    if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
-        return str(value)
+    counts = value is None or (isinstance(value, int | float) and not isinstance(value, bool))
+    return number(value, 5) if counts else str(value)
+
+
+def _times(value: Any, vessels: int) -> str:
+    return number(value * vessels) if isinstance(value, int | float) else ""
+
+
+def _vessels(plan: Plan, key: str) -> int | None:
+    """Return the number of vessels that a control multiplies, if it does."""
     for fleet in plan.fleets.all:
-        counts = fleet.table.scales == "vessels" and fleet.table.vessels
-        if counts and value is not None and key.partition("@")[0] == f"{fleet.key}.multiplier":
-            return f"{number(value)} ({number(value * counts)} vessels)"
-    return number(value, 5)
+        if fleet.table.scales == "vessels" and key.partition("@")[0] == f"{fleet.key}.multiplier":
+            return fleet.table.vessels
+    return None

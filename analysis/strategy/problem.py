@@ -25,10 +25,11 @@ Scorer = Callable[[Mapping[str, Sequence[Any]]], Scores]
 
 @dataclass(frozen=True)
 class Objective:
-    """A metric to make large, or with `sign` -1 small."""
+    """A metric to make large, or with `sign` -1 small. All that reach `enough` are equal."""
 
     metric: str
     sign: float = 1.0
+    enough: float = math.inf
 
     @classmethod
     def read(cls, text: str) -> "Objective":
@@ -61,9 +62,13 @@ class Requirement:
     def __str__(self) -> str:
         return f"{self.metric}{'>=' if self.sign > 0 else '<='}{self.bound:.12g}"
 
+    def room(self, scores: Mapping[str, Any]) -> Array:
+        """Return by how much each candidate clears it, as a share of the bound."""
+        return self.sign * (scores[self.metric] - self.bound) / (abs(self.bound) or 1.0)
+
     def shortfall(self, scores: Mapping[str, Any]) -> Array:
         """Return how far each candidate misses it, as a share of the bound; 0 if it is met."""
-        miss = self.sign * (self.bound - scores[self.metric]) / (abs(self.bound) or 1.0)
+        miss = -self.room(scores)
         return np.where(np.isnan(miss), math.inf, np.where(miss > 1e-12, miss, 0.0))
 
 

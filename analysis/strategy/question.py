@@ -1,7 +1,7 @@
 """The options of `optimise`, checked and filled in from the scenario, and the searches they ask."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Question:
     periods: Any = None
     tree: float | None = None
     branches: str | Sequence[int] | None = None
+    confidence: float | None = None
     ties: str | None = None
     budget: int | None = None
     replicates: int | None = None
@@ -42,6 +43,8 @@ class Question:
     def __post_init__(self) -> None:
         if self.ties not in (None, "nearest", "margin"):
             raise InputError(f"ties is {shown(self.ties)}; it must be nearest or margin")
+        if self.confidence is not None and not 0 < self.confidence <= 1:
+            raise InputError(f"confidence is {self.confidence}; give a probability, such as 0.9")
         if self.budget is not None and not 10 <= self.budget <= MAX_CANDIDATES:
             raise InputError(f"budget is {self.budget}; it must be from 10 to {MAX_CANDIDATES:,}")
         if self.at_equilibrium and self.periods is not None:
@@ -112,7 +115,7 @@ class Question:
         else:
             # The second search finds many of its candidates already scored by the first.
             for name, metric in (("ecoviable", "viability"), ("npv", "npv")):
-                study.best(name, controls, Objective(metric), needs, names)
+                study.best(name, controls, self._capped(Objective(metric)), needs, names)
             found.strategies = {n: found.strategies[n] for n in (STATUS_QUO, "npv", "ecoviable")}
             found.winner = "ecoviable" if plan.constraints else "npv"
         if not objectives or {"npv", "profit"} & {n.rpartition(".")[2] for n in names}:
@@ -130,7 +133,7 @@ class Question:
         """Search for the objectives that were named."""
         if len(objectives) > 1:
             raise InputError("give one objective")  # FRONT: the place for Pareto fronts
-        study.best(BEST, controls, objectives[0], needs, _names(objectives, needs))
+        study.best(BEST, controls, self._capped(objectives[0]), needs, _names(objectives, needs))
         study.findings.winner = BEST
 
     def _pursue_own(self, study: Study, new_job: NewJob) -> None:
@@ -142,6 +145,11 @@ class Question:
         objectives, needs = _read(own.objectives, [*own.require, *_listed(self.require)])
         study.findings.require = [str(need) for need in needs]
         self._pursue(study, self._controls(job.plan, own.at_equilibrium), objectives, needs)
+
+    def _capped(self, objective: Objective) -> Objective:
+        """Return an objective for which any viability of at least the confidence will do."""
+        capped = self.confidence and objective.metric.startswith("viability") and objective.sign > 0
+        return replace(objective, enough=self.confidence or 1.0) if capped else objective
 
     def _controls(self, plan: Plan, steady: bool = False) -> Controls:
         """Return the controls, with one for each period."""

@@ -1,8 +1,9 @@
 """A global search for one objective, on surfaces with plateaus and several peaks.
 
 Small sets of candidates are tried in full. Otherwise a Sobol sample seeds differential evolution
-(Storn and Price 1997), and a pattern search finishes. Each generation is one batch, and nothing
-depends on the clock, so a search that is run again asks for the same candidates in the same order.
+(Storn and Price 1997), smooth peaks are climbed, and a pattern search finishes. Each generation is
+one batch, and nothing depends on the clock, so a search that is run again asks for the same
+candidates in the same order.
 """
 
 import itertools
@@ -13,12 +14,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fishdown.analysis.strategy.climb import climb
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement, Scorer, Scores
 from fishdown.core.arrays import Array
 
 Ties = Literal["nearest", "margin"]
 
-_POLISHES = 60
+_POLISHES, _STARTS = 60, 4
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,11 @@ class Search:
         seed: int = 0,
         progress: Callable[[float], None] | None = None,
     ) -> None:
-        self.controls, self._score, self.objective = controls, score, objective
-        self.requirements, self.ties, self._seed, self._progress = (
-            requirements,
-            ties,
-            seed,
-            progress,
-        )
+        self.controls, self.objective, self.requirements = controls, objective, requirements
+        self.ties, self._score, self._seed, self._progress = ties, score, seed, progress
+        certain = objective.metric.startswith("viability") and objective.sign > 0
+        self._ceiling = min(objective.enough, 1.0 if certain else math.inf)
+        self._distances = np.empty((2, 0))
         self.budget = budget or 1000 + 800 * len(controls)
         self.points = np.empty((0, len(controls)))
         """[candidate, control]: all that were tried."""
@@ -87,9 +87,19 @@ class Search:
         if math.prod(levels) <= self.budget:
             axes = [(np.arange(count) + 0.5) / count for count in levels]
             self.try_points(np.array(list(itertools.product(*axes))))
-        else:
-            self._evolve(self._sample())
-            self._polish()
+            return self.best
+        self.try_points(self.controls.point_of_today()[None])
+        if self._at_ceiling() and not np.isnan(list(self.controls.today.values())).any():
+            return self.best
+        self._sample()
+        peaks = self._peaks()
+        self._evolve(final=False, until=0.85 if self._stepped else 0.55)
+        if self._at_ceiling():
+            self._evolve(final=True, until=0.85)
+        for peak in peaks:
+            self._climb(peak, 0.05)
+        self._climb(self.points[self._order(final=False)[0]], 0.3)
+        self._polish()
         return self.best
 
     @property
@@ -108,7 +118,9 @@ class Search:
         new = {name: i for i, name in enumerate(names) if name not in self._known}
         if new:
             fresh = points[list(new.values())]
-            found = self._score(self.controls.values(fresh))
+            values = self.controls.values(fresh)
+            found = self._score(values)
+            self._distances = np.hstack([self._distances, self.controls.distances(values)])
             scores = {n: np.concatenate([self.scores.get(n, []), found[n]]) for n in found}
             self._known |= zip(new, itertools.count(len(self.points)))
             self.points, self.scores = np.concatenate([self.points, fresh]), scores
@@ -116,76 +128,117 @@ class Search:
                 self._progress(len(new) / self.budget)
         return [self._known[name] for name in names]
 
+    @property
+    def _stepped(self) -> bool:
+        """Whether a probability makes the surface a staircase."""
+        return bool(guides(self.objective, self.requirements))
+
+    def _worth(self) -> Array:
+        return np.minimum(self.objective.sign * self.scores[self.objective.metric], self._ceiling)
+
     def _shortfall(self) -> Array:
         lost = np.where(np.isnan(self.scores[self.objective.metric]), math.inf, 0.0)
         return sum((need.shortfall(self.scores) for need in self.requirements), lost)
 
+    def _at_ceiling(self) -> bool:
+        """Return whether no candidate can do better, so that only nearness is left to gain."""
+        reached = (self._worth() == self._ceiling) & (self._shortfall() == 0)
+        return self.ties == "nearest" and bool(reached.any())
+
     def _order(self, *, final: bool) -> Any:
         """Return the candidates from best to worst. Until the `final` choice, room breaks ties."""
-        worth = self.objective.sign * self.scores[self.objective.metric]
+        worth = self._worth()
         shortfall, zero = self._shortfall(), np.zeros(len(worth))
         crisis, room = self.scores.get("time_in_crisis", zero), -self.scores.get("margin", zero)
-        distance, total = self.controls.distances(self.controls.values(self.points))
         if not final:
             keys = [shortfall, np.where(shortfall > 0, crisis, 0.0), -worth, crisis, room]
         else:
             hopeless = self.objective.metric.startswith("viability") & (worth == 0)
             keys = [shortfall, -worth, np.where(hopeless, crisis, 0.0)]
-            keys += [room] * (self.ties == "margin") + [distance.round(12), total]
+            keys += [room] * (self.ties == "margin") + [*self._distances.round(12)]
         return np.lexsort([np.nan_to_num(key, nan=math.inf) for key in reversed(keys)])
 
-    def _sample(self) -> Array:
-        """Try the status quo, some corners and an even sample; return a first population."""
+    def _sample(self) -> None:
+        """Try some corners, an even sample, and one that gathers about the status quo."""
         from scipy.stats import qmc
 
-        size = len(self.controls)
-        even = qmc.Sobol(size, seed=self._seed).random_base2(
-            max(int(math.log2(self.budget / 4)), 3)
-        )
-        today = self.controls.point_of_today()
+        size, today = len(self.controls), self.controls.point_of_today()
+        power = max(int(math.log2(self.budget / 4)), 3)
+        even = qmc.Sobol(size, seed=self._seed).random_base2(power)
         # A range is often far wider than the region that works, which lies about the status quo.
         near = today + (even[::2] - today) * np.geomspace(0.03, 0.7, len(even[::2]))[:, None]
-        self.try_points(np.vstack([today, even[::2].round()[: 2 * size + 30], even[1::2], near]))
-        population = self.points[self._order(final=False)[: min(max(6 * size, 24), 80)]]
-        return np.vstack([population, even])[: max(len(population), 8)]
+        corners = even[::2].round()[: 2 * size + 30]
+        together = np.outer(np.linspace(0, 1, min(11, len(near))), np.ones(size))
+        self.try_points(np.vstack([corners, together, even[1::2], near]))
 
-    def _evolve(self, population: Array) -> None:
+    def _evolve(self, *, final: bool, until: float) -> None:
+        """Evolve the best candidates until this share of the budget is spent, or they agree."""
         from scipy.optimize import differential_evolution
 
         def merit(columns: Array) -> Array:
             places = self.try_points(columns.T)
-            return self._merit()[places]
+            return (self._nearness() if final else self._merit())[places]
 
-        differential_evolution(
-            merit,
-            [(0.0, 1.0)] * len(self.controls),
-            init=population,
-            strategy="randtobest1bin",
-            maxiter=max(int(0.6 * self.budget / len(population)), 1),
-            recombination=0.9,
-            tol=1e-9,
-            seed=self._seed,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-        )
+        members = min(max(5 * len(self.controls), 24), 60, max(self.budget // 12, 6))
+        population = self.points[self._order(final=final)[:members]]
+        generations = int((until * self.budget - len(self.points)) / len(population))
+        if generations > 0 and len(population) > 5:
+            differential_evolution(
+                merit,
+                [(0.0, 1.0)] * len(self.controls),
+                init=population,
+                strategy="randtobest1bin",
+                maxiter=generations,
+                recombination=0.9,
+                tol=0.0 if self._stepped else 1e-4,
+                seed=self._seed,
+                callback=lambda *_, **__: not final and self._at_ceiling(),
+                polish=False,
+                vectorized=True,
+                updating="deferred",
+            )
 
     def _merit(self) -> Array:
         """Return the order of `_order` as a number to minimise that later tries leave alone."""
-        worth = -self.objective.sign * self.scores[self.objective.metric]
-        guide = np.zeros(len(worth))
+        loss, guide = -self._worth(), np.zeros(len(self.points))
         if "margin" in self.scores:
             guide = np.log1p(self.scores["time_in_crisis"]) - np.tanh(self.scores["margin"])
         shortfall = self._shortfall()
         if self.objective.metric.startswith("viability"):
-            worth = worth + 1e-7 * guide
-        merit = np.where(shortfall > 0, 1e100 * (1 + np.log1p(shortfall) + 1e-7 * guide), worth)
+            loss = loss + 1e-7 * guide
+        merit = np.where(shortfall > 0, 1e100 * (1 + np.log1p(shortfall) + 1e-7 * guide), loss)
         return np.nan_to_num(merit, nan=1e110, posinf=1e110)
+
+    def _nearness(self) -> Array:
+        """Return the distance from the status quo, which is vast below the ceiling."""
+        miss = np.nan_to_num(self._ceiling - self._worth() + self._shortfall(), nan=1e9, posinf=1e9)
+        return self._distances[0] + 1e12 * np.where(miss > 0, 1 + miss, 0.0)
+
+    def _climb(self, start: Array, share: float) -> None:
+        """Follow the slope from a point, for at most this share of the budget."""
+
+        def measure(points: Array) -> Array:
+            places = self.try_points(points)
+            room = [need.room(self.scores)[places] - 1e-10 for need in self.requirements]
+            return np.column_stack([-self._worth()[places], *room])
+
+        free = np.isinf(self.controls.levels())
+        if free.any() and not self._stepped:
+            climb(measure, start, free, max(int(share * self.budget / (2 * free.sum() + 1)), 2))
+
+    def _peaks(self) -> list[Array]:
+        """Return a few good candidates that lie well apart."""
+        peaks: list[Array] = []
+        for point in self.points[self._order(final=False)[: len(self.points) // 3 + 1]]:
+            if len(peaks) < _STARTS and all(np.abs(point - own).max() > 0.15 for own in peaks):
+                peaks.append(point)
+        return peaks
 
     def _polish(self) -> None:
         """Step along the axes, at random and towards the status quo; on failure, less far."""
         size, rng = len(self.controls), np.random.default_rng(self._seed)
         today, step, best = self.controls.point_of_today(), 0.1, self._order(final=True)[0]
+        last_try = len(self.points) + 0.25 * self.budget
         for _ in range(_POLISHES):
             here = self.points[best]
             moves = np.vstack([np.eye(size), rng.normal(size=(size + 2, size)) / math.sqrt(size)])
@@ -193,5 +246,5 @@ class Search:
             self.try_points(np.vstack([here + step * moves, here - step * moves, homewards]))
             last, best = best, self._order(final=True)[0]
             step *= 0.4 if best == last else 1.0
-            if step < 1e-8 or len(self.points) > 1.3 * self.budget:
+            if step < 1e-8 or len(self.points) > last_try:
                 return

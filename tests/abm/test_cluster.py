@@ -50,7 +50,7 @@ def dask(tmp_path_factory):
             start("worker", address, "--nthreads", "1", "--no-nanny", "--name", name)
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            yield address, client, processes[1]
+            yield address, client, processes[1:], start
             while cluster._clients:
                 cluster._clients.popitem()[1].close()
     finally:
@@ -75,19 +75,33 @@ def test_a_scenario_takes_its_tables_to_the_workers(dask, tmp_path):
     assert fishdown.run(scenario, scheduler=dask[0]).to_dict() == fishdown.run(scenario).to_dict()
 
 
+def test_a_search_finds_the_same_strategies_on_a_cluster(dask):
+    scenario = stock(more={"replicates": 4, **NOISE})
+    here = fishdown.optimise(scenario, budget=30)
+    assert fishdown.optimise(scenario, budget=30, scheduler=dask[0]).to_dict() == here.to_dict()
+
+
 def test_a_sweep_survives_the_loss_of_a_worker(dask):
-    address, client, victim = dask
-    (doomed,) = [w for w, own in client.scheduler_info()["workers"].items() if own["name"] == "a"]
+    address, client, (victim, other), start = dask
     job = {"vary": {"fleets.coastal.effort": (0, 90, 60)}, "outputs": ["mean.catch", "sd.catch"]}
-    scenario = stock(20_000, {"replicates": 8, **NOISE})
-    here = fishdown.sweep(scenario, **job)
+    scenario = stock(200, {"replicates": 8, **NOISE})
+
+    def die_in_the_second_parcel():
+        from fishdown.abm.runner import Runner
+
+        parcels, run = [], Runner.map
+        Runner.map = lambda *given: os._exit(9) if parcels else parcels.append(1) or run(*given)
+
+    # The victim must be the only worker, or the scheduler may never give it a parcel.
+    other.kill()
+    wait_for(lambda: len(client.nthreads()) == 1)
+    client.run(die_in_the_second_parcel)
     with ThreadPoolExecutor(1) as pool:
         there = pool.submit(fishdown.sweep, scenario, scheduler=address, **job)
-        wait_for(lambda: any("run_parcel" in key for key in client.processing()[doomed]))
-        victim.kill()
-        assert not there.done()
+        assert victim.wait(120) == 9
+        start("worker", address, "--nthreads", "1", "--no-nanny")
+        here = fishdown.sweep(scenario, **job)
         pd.testing.assert_frame_equal(there.result().rows, here.rows, check_exact=True)
-    assert len(client.nthreads()) == 1
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):

@@ -39,6 +39,7 @@ def optimise(
     closure: str | None = None,
     tree: float | None = None,
     branches: str | Sequence[int] | None = None,
+    confidence: float | None = None,
     ties: str | None = None,
     budget: int | None = None,
     set: Mapping[str, Any] | None = None,
@@ -65,6 +66,7 @@ def optimise(
         closure: The name of the closure to draw, if the scenario has several.
         tree: The time at which the controls are revised in the light of what has happened.
         branches: That tree's branches and the continuations of each; `"10x10"` by default.
+        confidence: Count every viability of at least this as equal, so that `ties` decides.
         ties: Among equals take the `nearest` to the status quo, or the most `margin`.
         budget: About how many candidates each search tries.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
@@ -87,6 +89,7 @@ def optimise(
         closure=closure,
         tree=tree,
         branches=branches,
+        confidence=confidence,
         ties=ties,
         budget=budget,
         replicates=replicates,

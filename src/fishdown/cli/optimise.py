@@ -43,6 +43,12 @@ def optimise(
     branches: Annotated[
         str | None, Option(metavar="10x10", help="The tree's branches x continuations of each.")
     ] = None,
+    confidence: Annotated[
+        float | None,
+        Option(
+            metavar="P", help="Seek the least change with a viability of P, not the most viable."
+        ),
+    ] = None,
     ties: Annotated[
         str | None,
         Option(metavar="nearest|margin", help="Among equals: nearest to today, or with most room."),
@@ -76,6 +82,7 @@ def optimise(
         closure=closure,
         tree=tree,
         branches=branches,
+        confidence=confidence,
         ties=ties,
         budget=budget,
         replicates=replicates,
