@@ -116,9 +116,7 @@ def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
         chosen = [own.controls.get(key) for own in strategies]
         rows.append([key.removeprefix("fleets."), *(_control(key, value) for value in chosen)])
         if (vessels := _vessels(plan, key)) and len(keys) <= 4:
-            rows.append(
-                ["  as vessels", *(_times(value, vessels) for value in chosen)]
-            )
+            rows.append(["  as vessels", *(_times(value, vessels) for value in chosen)])
     if len(keys) > _MOST_CONTROLS:
         rows.append([f"and {len(keys) - _MOST_CONTROLS} more", *[""] * len(names)])
     asked = [Objective.read(found.objectives[n]).metric for n in names if n in found.objectives]

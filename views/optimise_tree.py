@@ -30,7 +30,12 @@ def branch_listings(found: Findings, label: Callable[[str], str]) -> list[Listin
         ]
         whole = len(own) <= _MOST_BRANCHES and len(keys) <= _MOST_COLUMNS
         title = f"{label(name)}: the branches from time {time:g}"
-        header = [f"{label(name)}: branch", f"biomass at {time:g}", *_short(keys[:_MOST_COLUMNS]), *scores]
+        header = [
+            f"{label(name)}: branch",
+            f"biomass at {time:g}",
+            *_short(keys[:_MOST_COLUMNS]),
+            *scores,
+        ]
         listings.append(Listing(title + " (more in branches.csv)" * (not whole), header, lines))
     return listings
 
