@@ -136,7 +136,7 @@ def over_branches(
         sound = np.ones((len(outcome.scores[names[0]]), tree.branches))
         for candidate, replicate in outcome.failures:
             sound[candidate, replicate % tree.branches] = np.nan
-        scores = {}
+        scores: Scores = {}
         for name, metric in asked.items():
             paths = outcome.scores[metric].reshape(-1, tree.continuations, tree.branches)
             means = measures.mean(paths.transpose(0, 2, 1)) * sound

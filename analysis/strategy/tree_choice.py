@@ -97,7 +97,7 @@ def _solve(gains: Array, branch: Index, floors: Array, place: Array) -> list[Ind
     met = np.hstack([1e3 * gains[:, 1:].T / (branches * unit[:, None]), np.eye(needs)])
     rules = [LinearConstraint(one_each, 1, 1), LinearConstraint(met, 1e3 * floors / unit)]
     whole = np.concatenate([np.ones(options), np.zeros(needs)])
-    found = []
+    found: list[Index] = []
     for cost in (
         1.0 - whole,
         np.concatenate([1e3 * regret / (regret.max() or 1.0), np.zeros(needs)]),

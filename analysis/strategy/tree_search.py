@@ -19,6 +19,7 @@ from fishdown.analysis.strategy.problem import Controls, Objective, Requirement,
 from fishdown.analysis.strategy.search import Search, Ties
 from fishdown.analysis.strategy.tree import branch_key
 from fishdown.analysis.strategy.tree_choice import choose, ranking, shortfall, totals
+from fishdown.analysis.strategy.tree_moves import lengths, points_of, steps
 from fishdown.core.arrays import Array, index
 
 _BATCH = 32
@@ -204,7 +205,7 @@ class TreeSearch:
         for controls, share in ((self.controls, 0.12), (both, 0.2)):
 
             def score(values: Mapping[str, Sequence[Any]], controls: Controls = controls) -> Scores:
-                points = _points(controls, values)
+                points = points_of(controls, values)
                 seconds = np.repeat(points[:, None, -size:], self.branches, axis=1)
                 means = self._try(points[:, :size], seconds).mean(axis=2).round(13)
                 return dict(zip(self._metrics, means.T, strict=True))
@@ -216,64 +217,42 @@ class TreeSearch:
             if len(start):
                 search.try_points(start)
             best = search.run().controls
-            start = np.tile(_points(controls, {key: [v] for key, v in best.items()}), 2)
+            start = np.tile(points_of(controls, {key: [v] for key, v in best.items()}), 2)
 
     def _vary_branches(self, turns: int, *, final: bool) -> None:
         """Try new second stages on all branches at once, with the leading first stage."""
         rng, branches = self._rng, np.arange(self.branches)
+        aims = [(self.objective.metric, self.objective.sign)]
+        aims += [(need.metric, need.sign) for need in self.requirements]
         for _ in range(turns):
             stem, second, _ = self._leader(final=final)
             tried, scores = np.array(stem.seconds), np.array(stem.scores)
             # Parents come from each branch's best by the objective, and by each requirement.
             elite = np.concatenate(
                 [
-                    ranking([-aim.sign * scores[:, self._metrics.index(aim.metric)]])[:8]
-                    for aim in (self.objective, *self.requirements)
+                    ranking([-sign * scores[:, self._metrics.index(metric)]])[:8]
+                    for metric, sign in aims
                 ]
             )
             a, b = (tried[rng.choice(elite, _BATCH), branches] for _ in range(2))
-            seconds = second + self._steps(_BATCH, self.branches)
+            seconds = second + steps(self._rng, self.controls, _BATCH, self.branches)
             seconds[:8] = (second + rng.random((_BATCH, self.branches, 1)) * (a - b))[:8]
             seconds[8:11] = second[rng.integers(self.branches, size=(3, self.branches))]
             seconds[11:13] = rng.random(seconds[11:13].shape)
             if final:
-                seconds[13:18] = second + self._lengths(5, self.branches) * (self._today - second)
+                seconds[13:18] = second + lengths(self._rng, 5, self.branches) * (
+                    self._today - second
+                )
             self._try(np.tile(stem.first, (_BATCH, 1)), seconds)
 
     def _vary_first(self, turns: int, *, final: bool) -> None:
         """Try new first stages. In half the tries all branches shift too, to make up for it."""
         for _ in range(turns):
             stem, second, _ = self._leader(final=final)
-            firsts = stem.first + self._steps(_BATCH)
+            firsts = stem.first + steps(self._rng, self.controls, _BATCH)
             seconds = np.tile(second, (_BATCH, 1, 1))
             length = np.abs(firsts - stem.first).max(axis=1)[::2, None, None]
             seconds[::2] += 0.5 * length * self._rng.normal(size=seconds[::2, :1].shape)
             if final:
-                firsts[:6] = stem.first + self._lengths(6) * (self._today - stem.first)
+                firsts[:6] = stem.first + lengths(self._rng, 6) * (self._today - stem.first)
             self._try(firsts, seconds)
-
-    def _lengths(self, *shape: int) -> Array:
-        return 10 ** self._rng.uniform(-3.0, -0.2, (*shape, 1))
-
-    def _steps(self, *shape: int) -> Array:
-        """Return moves [..., control] of all lengths, along one control or several."""
-        size, rng = len(self.controls), self._rng
-        lots = rng.random((*shape, size))
-        moved = lots <= np.maximum(rng.random((*shape, 1)), lots.min(axis=-1, keepdims=True))
-        steps = self._lengths(*shape) * rng.normal(size=lots.shape)
-        least = 1 / np.array(self.controls.levels())  # a shorter step would change no value
-        return np.asarray(moved * np.sign(steps) * np.maximum(np.abs(steps), least))
-
-
-def _points(controls: Controls, values: Mapping[str, Sequence[Any]]) -> Array:
-    """Return the points [candidate, control] at which the controls have these values."""
-    columns = []
-    for (key, own), count in zip(controls.ranges.items(), controls.levels(), strict=True):
-        given = np.array(values[key], dtype=float)
-        if count == math.inf:
-            columns.append((given - own.low) / (own.high - own.low))
-        elif own.continuous:
-            columns.append((given - own.low + 0.5) / count)
-        else:
-            columns.append((np.argmax(given[:, None] == own.levels(), axis=1) + 0.5) / count)
-    return np.column_stack(columns)

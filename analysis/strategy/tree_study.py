@@ -19,7 +19,7 @@ from fishdown.core.errors import ComputationError, InputError
 
 CONSTANT = "best_constant"
 
-_DEARER = 4
+_DEARER = 3
 """A tree's search has the default budget of this many plain ones."""
 
 
@@ -44,7 +44,16 @@ def study_tree(
     if objectives:
         _constant(study, shared, controls, objectives[0], needs, names)
         _search(study, BEST, tree, controls, objectives[0], needs, names)
-        found.winner = BEST
+        found.winner, (metric, sign) = BEST, (objectives[0].metric, objectives[0].sign)
+        flat, branched = (found.strategies[name].metrics[metric] for name in (CONSTANT, BEST))
+        if sign * (flat - branched) > 1e-9 * abs(flat):
+            margin = metric.startswith("viability") and job.ties != "margin"
+            found.notes.append(
+                "On fresh draws the tree does worse than the best constant, as each branch is "
+                f"fitted to its own {tree.continuations:,} paths. Give it more with --branches"
+                + ", or use --ties margin" * margin
+                + "."
+            )
         return
     aims = {"npv": "npv", "ecoviable": "viability"} if job.plan.constraints else {"npv": "npv"}
     for name, metric in aims.items():
