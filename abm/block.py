@@ -1,30 +1,7 @@
-"""A block of runs: the arrays that hold them, and the program that advances them together.
-
-Each part of the scenario adds its ops to named phases. One step runs these, in order:
-
-    draw, drive, terms    noise; the parameters at this time; what follows from them
-    policy, displace      which options are open; effort leaves the closed ones
-    allot                 what is left of each quota
-    assess, choose        payoffs at today's stocks; the fleets adapt
-    activity, stay        all effort may go to sea; some chooses not to
-    cap, market, stop     caps, quota markets and catch limits lower activity
-    fish                  effort becomes fishing mortality
-    grow, commit          a discrete ecosystem's step, or the integration of `rates` and `adapt`
-    tally                 a discrete step's landings come off the quotas
-    move, settle, learn   stocks move; the ecosystem tidies up; fleets see how they did
-    shock                 storms and die-offs take their share
-
-`muster` sums single vessels by option, after `stay` and after `market`. `catch` gives catch and
-earnings, `books` each vessel's, and `levels`, `stocks`, `flows` and `record` measure a row; they
-run only when something needs them. `lay`, `start` and `ready` run once. `refresh` holds the `terms`
-that change only when a value is set. `link` joins the end of `drive`: it makes parameters follow
-the rows of the state that `lay` sets. Quota markets run `policy` again to look ahead, so it must
-change no state.
-"""
+"""A block of runs: the arrays that hold them, and the program that advances them together."""
 
 import copy
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -34,9 +11,10 @@ from fishdown.abm import clock, drivers, failures, fishing, growth, movement
 from fishdown.abm.fleets import Fleet
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Recorder, Request
-from fishdown.core.arrays import Array, index, zeros
-from fishdown.core.integrate import NEGLIGIBLE, integrate
-from fishdown.core.jit import Kernel, Op, Program
+from fishdown.abm.step import Step
+from fishdown.core.arrays import Array, index
+from fishdown.core.integrate import NEGLIGIBLE
+from fishdown.core.jit import Kernel, Program
 from fishdown.core.random import replicate_keys
 
 Memory = TypeVar("Memory")
@@ -44,7 +22,6 @@ Memory = TypeVar("Memory")
 Setting = tuple[Sequence[int], Array]
 """Rows of `values`, and what to put in each of them: [run], or [run, patch]."""
 
-_AFTER = ("move", "settle", "learn", "shock")
 _BY_METIER = (
     *("share", "dshare", "given_share", "open", "activity", "effort", "payoff", "earnings"),
     *("outlay", "cost", "crew_share", "turnout", "skill", "extra", "steamed", "power", "spent"),
@@ -60,7 +37,7 @@ _BY_FLEET = (
 )
 
 
-class Block:
+class Block(Step):
     """Runs of one plan that differ in their parameter values and their random draws.
 
     Args:
@@ -80,28 +57,13 @@ class Block:
         mean_field: bool = False,
         reused: bool = False,
     ) -> None:
-        self.plan, self.runs, self.width = plan, runs, runs * plan.sea.patches
+        super().__init__(plan, runs)
         self.mean_field, self.reused = mean_field, reused
-        self.phases: dict[str, list[Op]] = defaultdict(list)
-        self.each_step: set[str] = set()
-        """Which of `assess`, `catch` and `books` every step needs."""
-        self.each_stage: set[str] = set()
-        """Which of `drive`, `assess` and `catch` the differential equations need."""
-        self.closures = False
-        self.mortality_moves = False
-        """Whether fishing mortality changes within a continuous step."""
-        self.payoff_needs_effort = False
-        self.shocks_vary = False
-        """Whether a shock has parameters that must be read at the end of the step."""
         self.failures: dict[int, str] = {}
         """The reason for each code above 1 that a kernel may write in `stalled`."""
         self.on_new_draws: list[Callable[[], None]] = []
         self.when_wired: list[Callable[[], None]] = []
         """The wiring of parts that repeat other parts' ops, and so must come after them all."""
-        self.free_rows: list[int] = []
-        """The rows of `state` that the model's equations move."""
-        self.tally_rows: list[int] = []
-        """The rows of `state` that only add up a rate."""
         self._of_fleet: dict[str, dict[str, Any]] = {}
         self._memory: dict[str, Any] = {}
         self._allocate()
@@ -113,10 +75,6 @@ class Block:
         }
 
     # What parts use to wire themselves in.
-
-    def lanes(self, *shape: int) -> Array:
-        """Return a new array of zeros with this shape, then the lane."""
-        return zeros(*shape, self.width)
 
     def role(self, name: str) -> Array:
         """Return the rows of `values` that play one role."""
@@ -173,10 +131,6 @@ class Block:
         fleets = self.plan.fleets.all
         stepwise = not self.mean_field and not all(fleet.behaviour.smooth for fleet in fleets)
         return self.plan.dynamics.continuous and not stepwise
-
-    def ops(self, *phases: str) -> list[Op]:
-        """Return the ops of these phases, in order."""
-        return [op for phase in phases for op in self.phases[phase]]
 
     # Running.
 
@@ -267,7 +221,7 @@ class Block:
             "wreck": np.zeros((runs, 5)),
             "negligible": self.lanes(rows),
         }
-        self.arrays: dict[str, Any] = {n: self.remember(n, array) for n, array in carried.items()}
+        self.arrays = {n: self.remember(n, array) for n, array in carried.items()}
         self.arrays.update(
             values=self.lanes(len(plan.parameters.cells)),
             slope=self.lanes(rows),
@@ -321,79 +275,6 @@ class Block:
         self._advance = clock.run_steps.bind(
             self.arrays, program=Program(self._step()), measured_rows=self.recorder.measured_rows
         )
-
-    def derivative(self) -> list[Op]:
-        """Return the ops that write `slope` from `state`, under the rules of the current step."""
-        driven = "drive" in self.each_stage
-        phases = ["drive", "terms"] if driven else []
-        phases += ["fish"] if driven or self.mortality_moves else []
-        phases += [phase for phase in ("assess", "catch") if phase in self.each_stage]
-        return self.ops(*phases, "rates", "adapt")
-
-    def integration(self) -> Op:
-        """Return an op that takes a continuous model's state through the step."""
-        rows = index(self.free_rows + self.tally_rows)
-        return integrate.bind(
-            self.arrays,
-            rows=rows,
-            checked=len(self.free_rows),
-            derivative=Program(self.derivative()),
-            stages=self.lanes(len(rows), 6),
-            lane_work=self.lanes(2),
-            run_work=np.zeros((3, self.runs)),  # not the derivative's
-        )
-
-    def assessment(self) -> list[str]:
-        """Return the phases that give payoffs, if the fleets' choices need them."""
-        if "assess" not in self.each_step:
-            return []
-        return ["fish", "assess"] if self.payoff_needs_effort else ["assess"]
-
-    def decisions(self) -> list[Op]:
-        """Return the ops of a step up to the point where effort has become mortality."""
-        phases = ["draw", "drive", "terms", "policy", "displace", "allot"]
-        phases += self.assessment()
-        phases += ["choose", "activity", "stay", "muster", "cap"]
-        phases += ["market", "muster"] if self.phases["market"] else []
-        return self.ops(*phases, "stop", "fish")
-
-    def _step(self) -> list[Op]:
-        if self.shocks_vary:
-            end, back = (
-                drivers.set_clock.bind(self.arrays, lead=lead) for lead in (self.arrays["dt"], 0.0)
-            )
-            self.phases["shock"][:0] = [end, *self.ops("drive"), back]
-        always = [phase for phase in ("catch", "books") if phase in self.each_step]
-        measures = [phase for phase in self.recorder.needs if phase not in always]
-        measured = self._gate(clock.DUE, *measures, "flows"), self._gate(clock.OPENS, "stocks")
-        closing = self._gate(clock.CLOSES, "record")
-        if self.plan.dynamics.continuous:
-            self.phases["grow"].append(self.integration())
-            before = [*self.decisions(), *self.ops(*always)]
-            if self.plan.timeline.instant:
-                row = self._gate(clock.OPENS, *measures, "stocks", "flows", "record")
-                return [*before, row, self._gate(clock.MOVES, "grow", *_AFTER)]
-            # The trapezium rule: flows are read again at the stocks that the step leaves.
-            again = [phase for phase in self.recorder.needs if phase != "books"]
-            return [
-                *before,
-                *measured,
-                *self.ops("grow"),
-                clock.lower.bind(self.arrays, flag=clock.OPENS),
-                self._gate(clock.DUE, "fish", *again, "flows"),
-                *self.ops(*_AFTER),
-                closing,
-            ]
-        return [
-            *self.decisions(),
-            *self.ops("grow", *always, "tally"),
-            *measured,
-            *self.ops("commit", *_AFTER),
-            closing,
-        ]
-
-    def _gate(self, flag: int, *phases: str) -> Op:
-        return clock.gate.bind(self.arrays, flag=flag, program=Program(self.ops(*phases)))
 
     def _run(self, *phases: str) -> None:
         for op in self.ops(*phases):

@@ -22,7 +22,10 @@ def note_failures(
     patches: int,
 ) -> None:
     """Write (noted, row, patch, time, value) of the wildest state of each newly stalled run."""
+    stopped = 0
     for r in range(len(stalled)):
+        stopped += stalled[r] != 0
+    for r in range(len(stalled) if stopped else 0):
         if stalled[r] == 0 or wreck[r, 0] > 0.0:
             continue
         wildest = -1.0

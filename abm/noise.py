@@ -93,7 +93,13 @@ def renew(
     if step[0] % every:
         return
     slot = (step[0] // every) % len(draws)
+    correlated = 0
+    for l in range(len(fresh)):
+        correlated += autocorrelation[l] != 0.0
     for s in range(len(deviate)):
+        if not correlated:
+            to_lanes(draws[slot, s], deviate[s])
+            continue
         to_lanes(draws[slot, s], fresh)
         for l in range(len(fresh)):
             rho = autocorrelation[l] if step[0] > 0 else 0.0

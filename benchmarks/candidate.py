@@ -1,7 +1,8 @@
 """One candidate of a search on `guiana`, against NumPy vectorised over its 100 paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ PATHS, MONTHS, SWITCH, CANDIDATES = 100, 360, 180, 120
 SCENARIO = Scenario.read("guiana")
 FLEETS = SCENARIO.document["fleets"]
 METRICS = ("npv", "viability")
+
+Scorer = Callable[[Array], tuple[float, float]]
 
 
 def _table(name: str) -> pd.DataFrame:
@@ -42,11 +45,11 @@ def draws(species: list[str]) -> Array:
     return out
 
 
-def numpy_scorer() -> Callable[[Array], tuple[float, float]]:
-    """Return a function from [period, fleet] of effort to the mean NPV and the viability.
+def numpy_scorers() -> tuple[Scorer, Scorer]:
+    """Return two ways to score [period, fleet] of effort by its mean NPV and its viability.
 
-    Only the stocks are stepped in the loop, in place. Everything else is then a product of
-    matrices over all months and paths.
+    The first is vectorised over paths. The second steps only the stocks, and then does the accounts
+    of all months at once, which it can because these fleets never respond to them.
     """
     species = _table("species.csv")
     s = _table("interactions.csv").fillna(0.0).to_numpy()
@@ -67,28 +70,49 @@ def numpy_scorer() -> Callable[[Array], tuple[float, float]]:
     discount = 1.03 ** (-months / 12)
     discount[-1] /= 1.03 ** (1 / 12) - 1
     stocks, left = np.empty((MONTHS + 1, len(r), PATHS)), np.empty((len(r), PATHS))
+    stocks[0] = initial
 
-    def score(efforts: Array) -> tuple[float, float]:
-        stocks[0], npv, viable = initial, 0.0, np.ones(PATHS, dtype=bool)
+    def periods(efforts: Array) -> Iterator[tuple[slice, Array, Array, Array]]:
+        """Yield the months, the share that escapes, the weights of sums over species, and costs."""
         for effort, span in zip(efforts, (slice(0, SWITCH), slice(SWITCH, MONTHS)), strict=True):
-            mortality = effort @ q
+            mortality, kept = effort @ q, (1.0 - crew) * effort
+            weights = np.vstack([kept[:, None] * price * q, mortality, level.T - 3.95])
             escape = np.repeat(1.0 - mortality[:, None], PATHS, axis=1)
+            yield span, escape, weights, (kept * cost + fixed)[:, None]
+
+    def grow(t: int, escape: Array) -> None:
+        np.multiply(stocks[t], escape, out=left)
+        new = np.dot(s, left, out=stocks[t + 1])
+        new += growth[t]
+        new *= left
+        np.maximum(new, 0.0, out=new)
+
+    def by_month(efforts: Array) -> tuple[float, float]:
+        npv, viable = 0.0, np.ones(PATHS, dtype=bool)
+        for span, escape, weights, costs in periods(efforts):
             for t in range(span.start, span.stop):
-                np.multiply(stocks[t], escape, out=left)
-                new = np.dot(s, left, out=stocks[t + 1])
-                new += growth[t]
-                new *= left
-                np.maximum(new, 0.0, out=new)
-            income = ((1.0 - crew) * effort)[:, None] * price * q
-            sums = np.vstack([income, mortality, level.T - 3.95]) @ stocks[span]
-            profit = sums[:, :4] - ((1.0 - crew) * cost * effort + fixed)[:, None]
-            npv += discount[span] @ profit.sum(axis=(1, 2)) / PATHS
+                sums = weights @ stocks[t]
+                profit = sums[:4] - costs
+                npv += discount[t] * profit.sum()
+                rich = (stocks[t] >= lost).sum(axis=0) >= 10
+                viable &= rich & (sums[5] >= 0) & (sums[4] >= demand[t]) & (profit >= 0).all(axis=0)
+                grow(t, escape)
+        return npv / PATHS, viable.mean()
+
+    def all_months(efforts: Array) -> tuple[float, float]:
+        npv, viable = 0.0, np.ones(PATHS, dtype=bool)
+        for span, escape, weights, costs in periods(efforts):
+            for t in range(span.start, span.stop):
+                grow(t, escape)
+            sums = weights @ stocks[span]
+            profit = sums[:, :4] - costs
+            npv += discount[span] @ profit.sum(axis=(1, 2))
             rich = (stocks[span] >= lost).sum(axis=1, dtype=np.int8) >= 10
             met = rich & (sums[:, 5] >= 0) & (sums[:, 4] >= demand[span])
             viable &= met.all(axis=0) & (profit >= 0).all(axis=(0, 1))
-        return npv, viable.mean()
+        return npv / PATHS, viable.mean()
 
-    return score
+    return by_month, all_months
 
 
 def population() -> tuple[Array, dict[str, list[float]]]:
@@ -105,20 +129,20 @@ def population() -> tuple[Array, dict[str, list[float]]]:
 def measure() -> list[Row]:
     """Time a population of candidates on each side, after a first one has drawn the noise."""
     efforts, candidates = population()
-    theirs = numpy_scorer()
-    expected = np.array([theirs(own) for own in efforts]).T
-    jobs: list[Callable[[], object]] = [lambda: [theirs(own) for own in efforts]]
+    jobs: list[Callable[[], Any]] = [
+        lambda score=score: np.array([score(own) for own in efforts]).T for score in numpy_scorers()
+    ]
     for threads in (1, cores()):
         ours = over_runs(SCENARIO, METRICS, range(PATHS), threads)
-        npv, viability = ours(candidates).values()
-        require(np.allclose(npv, expected[0], rtol=1e-9), "the NPVs differ")
-        require(np.allclose(viability, expected[1], rtol=0), "the viabilities differ")
-        jobs.append(lambda ours=ours: ours(candidates))
+        jobs.append(lambda ours=ours: list(ours(candidates).values()))
+    expected = jobs[0]()
+    for job in jobs[1:]:
+        require(np.allclose(job(), expected, rtol=1e-9, atol=0), "the NPVs or viabilities differ")
     # In turns, so that all sides meet the same moods of a shared machine.
     times = np.min([[timed(job, 1)[0] for job in jobs] for _ in range(7)], axis=0)
-    baseline, one, every = (times / CANDIDATES).tolist()
-    rival = "NumPy over paths, on one thread"
+    by_month, all_months, one, every = (times / CANDIDATES).tolist()
     return [
-        Row("candidate, on one thread", rival, baseline, one, 4),
-        Row(f"candidate, on all {cores()} cores", rival, baseline, every, 4),
+        Row(f"candidate, {ours}", f"NumPy over {axes} on one thread", baseline, seconds, 4)
+        for axes, baseline in (("paths", by_month), ("paths and months", all_months))
+        for ours, seconds in (("one thread", one), (f"all {cores()} cores", every))
     ]
