@@ -65,7 +65,7 @@ def sole_owner(job: Job, names: Sequence[str]) -> Strategy | None:
     controls = Controls.of(ranges | sizes, today | dict.fromkeys(sizes, 1.0))
     best = job.search(controls, objective, score=lambda weights: score(allocation(weights))).best
     chosen = {k: v[0] for k, v in allocation({k: [v] for k, v in best.controls.items()}).items()}
-    totals = {key: float(np.sum(value)) for key, value in chosen.items()}
+    totals = {key: round(float(np.sum(value)), 9) for key, value in chosen.items()}
     return job.assess(totals, names, scenario=scenario.with_values(chosen), tried=best.tried)
 
 
