@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fishdown.abm.block import Block
     from fishdown.abm.plan import Plan
 
-_AT_MSY = 1e-4
+AT_MSY = 1e-4
 """A stock within this share of B_MSY is at it: the search is no finer."""
 
 _FEW, _SMALL = 6, 150
@@ -25,7 +25,7 @@ def count_overfished(stock: Array, b_msy: Array, out: Array) -> None:
     fill(out[0], 0.0)
     for s in range(len(stock)):
         for r in range(stock.shape[1]):
-            out[0, r] += stock[s, r] < (1.0 - _AT_MSY) * b_msy[s, r]
+            out[0, r] += stock[s, r] < (1.0 - AT_MSY) * b_msy[s, r]
 
 
 @kernel

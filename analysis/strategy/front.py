@@ -15,13 +15,13 @@ from fishdown.analysis.strategy.problem import Controls, Objective, Requirement,
 from fishdown.analysis.strategy.search import Search
 from fishdown.core.arrays import Array, Index
 
-POINTS = 500
-"""The most points that a front keeps."""
+_STARTS = 250
+"""The most points of the front that polishing steps from."""
 
 _ENDS, _EVOLVING = 0.3, 0.3
 """The shares of the budget for the single objectives and for NSGA-II. The rest polishes."""
 
-_POPULATION, _BATCH = 100, 250
+_POPULATION, _BATCH = 150, 300
 _DIGITS = 9
 """Scores that agree to so many digits are equal: the rest is rounding."""
 
@@ -37,13 +37,13 @@ class Front:
         controls: Controls,
         score: Scorer,
         objectives: Sequence[Objective],
-        requirements: Sequence[Requirement] = (),
-        budget: int | None = None,
+        requirements: Sequence[Requirement],
+        budget: int,
         seed: int = 0,
         progress: Callable[[float], None] | None = None,
     ) -> None:
         self.controls, self.objectives, self.requirements = controls, objectives, requirements
-        self.budget = budget or min(2000 + 3000 * len(controls), 20_000)
+        self.budget = budget
         self._seed = seed
 
         def counted(candidates: Any) -> Scores:
@@ -74,12 +74,25 @@ class Front:
         self._evolve()
         self._polish()
 
-    def found(self) -> tuple[dict[str, list[Any]], Scores]:
+    def found(self, most: int) -> tuple[dict[str, list[Any]], Scores]:
         """Return the front's controls and scores, by the first objective; empty if none qualify."""
         points, scores = self._everything()
-        kept = self._front(points, scores, POINTS)
+        kept = self._front(points, scores, most)
         kept = kept[np.argsort(scores[self.objectives[0].metric][kept], kind="stable")]
         return self.controls.values(points[kept]), {n: own[kept] for n, own in scores.items()}
+
+    def leader(self) -> dict[str, Any]:
+        """Return the controls of the compromise so far, if there is one."""
+        if not self.tried:
+            return {}
+        chosen, scores = self.found(_STARTS)
+        costs = self._judge(scores)[0]
+        return {key: own[self.middle(costs)] for key, own in chosen.items() if len(costs)}
+
+    @staticmethod
+    def middle(costs: Array) -> int:
+        """Return the row of a front that gives up the least share of any objective's range."""
+        return int(_scaled(costs).max(axis=1).argmin())
 
     def _everything(self) -> tuple[Array, Scores]:
         searches = [search for search in (*self._ends, self._between) if len(search.points)]
@@ -138,7 +151,7 @@ class Front:
         count, size = int(min(max(self.budget / 30, 8), _BATCH)), len(self.controls)
         for _ in range(2 * self.budget // count):
             points, scores = self._everything()
-            front = self._front(points, scores, POINTS // 2)
+            front = self._front(points, scores, _STARTS)
             if self.tried >= self.budget or not len(front):
                 return
             places, points = _scaled(self._judge(scores)[0][front]), points[front]
@@ -153,13 +166,16 @@ class Front:
             reach = reach * 10 ** rng.uniform(-2.5, -0.3, (count, 1))
             chosen = rng.random((count, size)) < min(1.5 / size, 1.0)
             aside = reach * chosen * rng.normal(size=(count, size))
-            kind = rng.integers(4, size=(count, 1))
-            moves = np.select([kind == 0, kind == 1], [along, way * chosen], aside)
+            # The front may follow a narrow ridge, which a straight step leaves by a little.
+            slight = np.linalg.norm(way, axis=1)[:, None] * 10 ** rng.uniform(-3, 0, (count, 1))
+            askew = along + slight * chosen * rng.normal(size=(count, size))
+            kind = rng.integers(5, size=(count, 1))
+            moves = np.select([kind == 0, kind == 1, kind < 4], [along, way * chosen, aside], askew)
             self._between.try_points(here + moves)
 
 
 def unbeaten(costs: Array) -> Index:
-    """Return the rows of [row, objective] that no other is as low as throughout; the first of equals."""
+    """Return the rows of [row, objective] that no other beats. Of equal rows, the first."""
     order = np.lexsort(costs.T[::-1])
     if costs.shape[1] == 2:
         second = costs[order, 1]

@@ -15,7 +15,7 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.comparison import is_random
-from fishdown.analysis.strategy.at_rest import at_rest, describe_rest
+from fishdown.analysis.strategy.at_rest import AtRest, describe_rest
 from fishdown.analysis.strategy.problem import (
     Controls,
     Objective,
@@ -132,7 +132,7 @@ class Job:
         scenario, names = scenario or self.scenario, list(dict.fromkeys(names))
         replicates = replicates or self.replicates
         if self.at_equilibrium:
-            score = at_rest(scenario, names)
+            score: Scorer = AtRest(scenario, names)
         else:
             score = over_runs(scenario, names, replicates, self.threads, self.scheduler)
         return self.remembering(score, names, (scenario.document, replicates, self.at_equilibrium))

@@ -1,0 +1,69 @@
+"""A Pareto front as findings: its table, each objective's own end, and a compromise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fishdown.analysis.strategy.front import Front
+from fishdown.analysis.strategy.job import Job
+from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
+from fishdown.analysis.strategy.search import guides
+from fishdown.analysis.strategy.study import BEST, Study
+
+COMPROMISE, MOST, LEAST, SEARCHED = "compromise", "most_", "least_", "search."
+
+_POINTS, _NOISY_POINTS = 500, 100
+"""The most points that a front keeps. With noise each is tested on many fresh replicates."""
+
+_BESIDE = ("catch", "profit", "richness", "shannon", "fleet_diversity")
+"""The indicators that each row holds, whatever the objectives."""
+
+
+def trade_off(
+    study: Study,
+    controls: Controls,
+    objectives: Sequence[Objective],
+    requirements: Sequence[Requirement],
+    names: Sequence[str],
+) -> None:
+    """Add the front of these objectives to a study. `names` are all the metrics that they use."""
+    found = study.findings
+    with study.searching("Searching for the front") as job:
+        front = _search(job, controls, objectives, requirements, names)
+        chosen, scores = front.found(_NOISY_POINTS if job.random else _POINTS)
+    if not len(scores[names[0]]):
+        study.best(BEST, controls, objectives[0], requirements, names)
+        study.extend("front", {name: [] for name in (*chosen, *names)})
+        found.winner = BEST
+        return
+    with study.searching("Scoring the front") as job:
+        beside = [name for name in _BESIDE if name in job.plan.catalogue.indicators]
+        beside += ["stable"] * job.at_equilibrium
+        fresh = job.scorer([*names, *beside], replicates=job.fresh)(chosen)
+        searched = {SEARCHED + name: scores[name] for name in names if job.random}
+        study.extend("front", {**chosen, **fresh, **searched})
+        # The choice rests on the search's draws alone, so that the fresh ones stay a fair test.
+        costs = np.column_stack([-own.sign * scores[own.metric] for own in objectives])
+        picks = [
+            ((MOST if own.sign > 0 else LEAST) + own.metric, row, str(own))
+            for own, row in zip(objectives, costs.argmin(axis=0), strict=True)
+        ]
+        for name, row, objective in [*picks, (COMPROMISE, front.middle(costs), "")]:
+            values = {key: column[row] for key, column in chosen.items()}
+            study.add(name, job.assess(values, names, tried=front.tried), objective)
+    found.winner = COMPROMISE
+
+
+def _search(
+    job: Job,
+    controls: Controls,
+    objectives: Sequence[Objective],
+    requirements: Sequence[Requirement],
+    names: Sequence[str],
+) -> Front:
+    leads = [n for own in objectives for n in guides(own, requirements) if job.plan.constraints]
+    score, budget = job.scorer([*names, *leads]), job.budget(len(controls), searches=3)
+    front = Front(controls, score, objectives, requirements, budget, job.seed, job.progress)
+    job.leader = front.leader
+    front.run()
+    return front
