@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
+from fishdown.views.front_charts import front_charts, status_charts
 from fishdown.views.optimise_summary import label
 from fishdown.views.optimise_tree import branch_figure
 from fishdown.views.reserve_maps import reserve_maps
@@ -30,7 +31,8 @@ def colour(found: Findings, name: str) -> str:
 
 def optimise_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
     """Return the charts that suit these findings, by file name."""
-    charts = reserve_maps(plan, found)
+    charts = reserve_maps(plan, found) | front_charts(plan, found)
+    charts |= status_charts(plan, found, {name: colour(found, name) for name in found.strategies})
     if "series" in found.tables:
         bands = " Lines are medians, and bands hold 95% of fresh runs." * bool(found.replicates[1])
         caption = "Limits are dashed." * bool(plan.constraints) + bands

@@ -6,6 +6,7 @@ from typing import Any
 from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective, Requirement
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
+from fishdown.views.front_summary import front_findings, front_listings
 from fishdown.views.optimise_tree import branch_listings
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.reserve_summary import patches_in_brief, reserve_findings
@@ -22,7 +23,7 @@ LABELS = {
 }
 _MOST_CONTROLS = 24
 _OVER_A_RUN = ("time_in_crisis", "mean.catch", "final.biomass", "extinctions")
-_AT_REST = ("catch", "profit", "biomass", "richness", "shannon", "return_time")
+_AT_REST = ("catch", "profit", "biomass", "richness", "overfished", "shannon", "return_time")
 
 
 def label(name: str) -> str:
@@ -43,8 +44,11 @@ def optimise_summary(plan: Plan, found: Findings) -> Summary:
         plan.document.title or plan.scenario.name,
         outline(plan) + draws,
         [line for name in found.objectives for line in _verdict(plan, found, name)]
-        + reserve_findings(found),
-        [_listing(plan, found, names) for names in groups if names] + branch_listings(found, label),
+        + reserve_findings(found)
+        + front_findings(found),
+        [_listing(plan, found, names) for names in groups if names]
+        + branch_listings(found, label)
+        + front_listings(found),
         [
             *notes,
             *found.notes,

@@ -192,7 +192,7 @@ def _uninvadable(system: System, starts: Array, values: Values) -> Array:
     guesses = without_rare(system, starts, starts < _RARE * system.scale)
     found = np.full_like(starts, np.nan)
     pending, invaders = np.arange(len(starts)), set()
-    for _ in range(min(2 * len(system.units) + 2, 30)):
+    for turn in range(min(2 * len(system.units) + 2, 30)):
         own = _some(values, pending)
         points = solve(system, guesses[pending], own)
         solved = np.isfinite(points).all(axis=1)
@@ -211,14 +211,19 @@ def _uninvadable(system: System, starts: Array, values: Values) -> Array:
                 invaders.add((i, members[0]))
         if not solved.all():
             who = pending[~solved]
-            guesses[who], again[~solved] = _drop(system, guesses[who], _some(own, ~solved))
+            guesses[who], again[~solved] = _drop(
+                system, guesses[who], _some(own, ~solved), not turn
+            )
         if not len(pending := pending[again]) or system.budget.used_up():
             break
     return found
 
 
-def _drop(system: System, guesses: Array, values: Values) -> tuple[Array, Any]:
-    """Empty the unit that a Newton step takes furthest down, and say where there was one."""
+def _drop(system: System, guesses: Array, values: Values, bold: bool) -> tuple[Array, Any]:
+    """Empty the unit that a Newton step takes furthest down, and say where there was one.
+
+    A `bold` step also empties every species that is dwindling and would go below zero.
+    """
     points = np.nan_to_num(system.tidy(guesses))
     matrix = np.nan_to_num(log_jacobians(system, points, values), posinf=0.0, neginf=0.0)
     residual = np.nan_to_num(per_capita(system, points, values), posinf=0.0, neginf=0.0)
@@ -229,6 +234,9 @@ def _drop(system: System, guesses: Array, values: Values) -> tuple[Array, Any]:
         own = points[:, unit.members]
         fall = (own * step[:, unit.members, 0]).sum(axis=1) / own.sum(axis=1)
         falls[:, u] = np.where(np.isfinite(fall), fall, np.inf)
+        if bold and unit.kind == "species":
+            doomed = (fall < -1) & (residual[:, unit.members] <= 0).all(axis=1)
+            points[np.ix_(doomed, unit.members)] = 0.0
     dropped = falls.min(axis=1) < 0
     for i in np.flatnonzero(dropped):
         points[i, system.units[falls[i].argmin()].members] = 0.0

@@ -14,6 +14,7 @@ from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
 from fishdown.analysis.strategy.reserves import Site
 from fishdown.analysis.strategy.reserves_study import design_reserve
 from fishdown.analysis.strategy.study import BEST, STATUS_QUO, Announce, Study
+from fishdown.analysis.strategy.trade_off import trade_off
 from fishdown.analysis.strategy.tree import Tree
 from fishdown.analysis.strategy.tree_study import study_tree
 from fishdown.core.errors import InputError, shown
@@ -132,7 +133,8 @@ class Question:
     ) -> None:
         """Search for the objectives that were named."""
         if len(objectives) > 1:
-            raise InputError("give one objective")  # FRONT: the place for Pareto fronts
+            trade_off(study, controls, objectives, needs, _names(objectives, needs))
+            return
         study.best(BEST, controls, self._capped(objectives[0]), needs, _names(objectives, needs))
         study.findings.winner = BEST
 

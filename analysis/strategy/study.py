@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from fishdown.abm.engine import Progress
 from fishdown.abm.scenario import Scenario
+from fishdown.analysis.strategy.at_rest import shadow_prices
 from fishdown.analysis.strategy.job import Job, Strategy
 from fishdown.analysis.strategy.owner import sole_owner
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
@@ -118,6 +119,10 @@ class Study:
             search = job.search(controls, objective, requirements, also=also)
             best = search.best
             found = job.assess(best.controls, names, feasible=best.feasible, tried=best.tried)
+            if job.at_equilibrium and best.feasible:
+                limited = job.scenario, controls, best.controls, objective, requirements
+                prices, said = shadow_prices(*limited)
+                found = replace(found, metrics=found.metrics | prices, notes=(*found.notes, *said))
             self.add(name, found, str(objective))
         self.extend("tried", {"strategy": name, **controls.values(search.points), **search.scores})
 

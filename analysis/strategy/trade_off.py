@@ -62,7 +62,7 @@ def _search(
     names: Sequence[str],
 ) -> Front:
     leads = [n for own in objectives for n in guides(own, requirements) if job.plan.constraints]
-    score, budget = job.scorer([*names, *leads]), job.budget(len(controls), searches=3)
+    score, budget = job.scorer([*names, *leads]), job.budget(len(controls), times=3)
     front = Front(controls, score, objectives, requirements, budget, job.seed, job.progress)
     job.leader = front.leader
     front.run()
