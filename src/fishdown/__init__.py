@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from fishdown.api.equilibria import equilibria as equilibria
     from fishdown.api.evolve import EvolveResult as EvolveResult
     from fishdown.api.evolve import evolve as evolve
+    from fishdown.api.import_model import ImportResult as ImportResult
+    from fishdown.api.import_model import import_model as import_model
     from fishdown.api.optimise import OptimiseResult as OptimiseResult
     from fishdown.api.optimise import optimise as optimise
     from fishdown.api.results import load as load
@@ -64,6 +66,7 @@ _HOMES = {
     "EvolveResult": "api.evolve",
     "FishdownError": "core.errors",
     "FisheryModel": "abm.model",
+    "ImportResult": "api.import_model",
     "InputError": "core.errors",
     "OptimiseResult": "api.optimise",
     "RunResult": "api.run",
@@ -80,6 +83,7 @@ _HOMES = {
     "early_warnings": "api.early_warnings",
     "equilibria": "api.equilibria",
     "evolve": "api.evolve",
+    "import_model": "api.import_model",
     "kernel": "core.jit",
     "list_scenarios": "api.scenarios",
     "load": "api.results",

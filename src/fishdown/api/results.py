@@ -165,7 +165,7 @@ def load(folder: Folder) -> Any:
         if record["format"] > FORMAT:
             raise InputError(f"{folder} was written by a newer fishdown; upgrade to open it")
         if (module := record["command"].replace("-", "_")).isidentifier():
-            import_module(f"fishdown.api.{module}")
+            import_module(f"fishdown.api.{'import_model' if module == 'import' else module}")
         result = _KINDS[record["command"]]._read(
             folder, Scenario.read(folder / "scenario.toml"), record
         )

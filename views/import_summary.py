@@ -1,0 +1,23 @@
+"""An imported model in words."""
+
+from fishdown.abm.plan import Plan
+from fishdown.calibration.importers.base import Imported
+from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.words import number
+
+_SYMBOLS = {"ee": "EE", "pb": "P/B", "qb": "Q/B"}
+
+
+def import_summary(plan: Plan, imported: Imported) -> Summary:
+    """Return the groups, and whatever was left out or assumed."""
+    first = imported.groups[0]
+    columns = [key for key, value in first.items() if isinstance(value, int | float)]
+    listing = Listing(
+        "Groups",
+        ["", "name", *(_SYMBOLS.get(key, key.replace("_", " ")) for key in columns)],
+        [[g["label"], g["name"], *(number(g[key], 4) for key in columns)] for g in imported.groups],
+        labels=2,
+    )
+    notes = list(dict.fromkeys([*imported.notes, *caveats(plan)]))
+    title = plan.document.title or plan.scenario.name
+    return Summary(title, outline(plan), imported.findings, [listing], notes)
