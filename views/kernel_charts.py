@@ -28,7 +28,7 @@ def kernel_charts(plan: Plan, kernel: Kernel) -> dict[str, Chart]:
     titles |= {key: f"Best {key}" for key in ([] if bound else keys[:_MOST_CONTROLS])}
     if len(names) == 1:
         caption = "At the first date. The kernel is green, and the dotted line is the start."
-        caption += " Between the red lines the limits can hold at that date." * (not bound)
+        caption += " Red is the edge of the states that can meet that date's limits." * (not bound)
         return {"kernel": Chart(title, caption, partial(_curves, kernel, titles))}
     caption = "At the first date. The kernel is outlined in black, and a star is the start."
     caption += " The red line encloses the states that can meet the limits at that date." * (

@@ -49,7 +49,7 @@ def kernel_listings(kernel: Kernel, paths: Paths) -> list[Listing]:
         [
             label,
             chance(metrics["viability"]),
-            span(intervals["viability"]) if len(paths.scores) > 1 else "",
+            span(intervals["viability"]),
             number(metrics["time_in_crisis"]),
             number(metrics["npv"]),
         ]
@@ -59,6 +59,8 @@ def kernel_listings(kernel: Kernel, paths: Paths) -> list[Listing]:
         )
     ]
     headings = ["Strategy", "Viability", "95% interval", "Time in crisis", "NPV"]
+    if len(paths.scores) == 1:
+        headings, *rows = ([*row[:2], *row[3:]] for row in (headings, *rows))
     return [Listing("Simulated on the same draws", headings, rows)]
 
 

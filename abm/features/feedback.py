@@ -130,6 +130,7 @@ class Feedback(Feature):
                     "fleets.NAME.multiplier"
                 )
             self._rows = [find_rows(parameters, key, sheet.name) for key in keys]
+            plan.notes.append(f"the feedback rule sets {', '.join(keys)}")
             self._read_grid(sheet, keys, timeline.start + SLACK * timeline.dt)
             for key, rows, values in zip(keys, self._rows, self._rule.T, strict=True):
                 for rule in {parameters.cells[row].rule for row in rows}:

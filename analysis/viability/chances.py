@@ -44,7 +44,6 @@ class Chances:
     Attributes:
         weights: The probability of each outcome.
         offsets: The steps, counted from the first, before which `impose` must be called.
-        exact: Whether the outcomes are all that can happen.
     """
 
     def __init__(self, block: Block, first: int, stop: int, draws: int) -> None:
@@ -55,7 +54,7 @@ class Chances:
             _, paths, counts = np.unique(segments, axis=1, return_index=True, return_counts=True)
             slots.append(_Slot("table", "", 0, 1, counts.cumsum()[:-1] / counts.sum()))
         cuts = [slot.cuts for slot in slots for _ in range(slot.size)]
-        quantiles, self.weights, self.exact = _design(cuts, draws)
+        quantiles, self.weights = _design(cuts, draws)
         self._values: dict[int, list[tuple[_Slot, Any]]] = defaultdict(list)
         ends = np.cumsum([0, *(slot.size for slot in slots)])
         for slot, own in zip(slots, np.split(quantiles, ends[1:]), strict=False):
@@ -123,8 +122,8 @@ def _shock_slots(block: Block, first: int, stop: int) -> list[_Slot]:
     return slots
 
 
-def _design(cuts: list[Any], draws: int) -> tuple[Array, Array, bool]:
-    """Return quantiles [dimension, outcome], their weights, and whether they are exhaustive."""
+def _design(cuts: list[Any], draws: int) -> tuple[Array, Array]:
+    """Return quantiles [dimension, outcome] and their weights."""
     edges = {i: np.unique([0.0, *own, 1.0]) for i, own in enumerate(cuts) if own is not None}
     listed = math.prod(len(own) - 1 for own in edges.values())
     if listed * (draws if len(edges) < len(cuts) else 1) > max(_MOST_COMBINATIONS, 4 * draws):
@@ -146,7 +145,7 @@ def _design(cuts: list[Any], draws: int) -> tuple[Array, Array, bool]:
     for (i, own), pick in zip(edges.items(), picks[1:], strict=True):
         quantiles[i] = (own[pick] + own[pick + 1]) / 2
         weights *= np.diff(own)[pick]
-    return quantiles, weights, not smooth
+    return quantiles, weights
 
 
 def _outcomes(slot: _Slot, quantiles: Array, weights: Array, paths: Index) -> Any:

@@ -27,8 +27,10 @@ METHOD = "dynamic programming"
 _POINTS = {1: 1001, 2: 101, 3: 31}
 _CHOICES = {1: 201, 2: 41, 3: 21}
 """The most values that a default grid gives each state variable, and all controls together."""
-_WORK = 4e8
+_WORK = 2e8
 """What a default grid may cost, in steps of a discrete model."""
+_TOLERANCE = 1e-5
+"""Of the integrator, at the tightest: the grid's own error is far greater."""
 _FILE = "feedback-rule.csv"
 
 
@@ -50,6 +52,7 @@ def programmed_kernel(
     steps = stage_steps(given, period)
     doubts = probe.doubts_about_noise(given, steps)
     white = {f"{n.key}.autocorrelation": 0.0 for n in given.noise if not n.paths}
+    white["time.tolerance"] = max(given.timeline.tolerance, _TOLERANCE)
     plan, names = Plan(scenario.with_values(white)), [v.name for v in space.variables]
     ranges = read_states(states, names)
     coarse = _choices(plan, controls, 3)
@@ -141,7 +144,7 @@ def _grids(
 ) -> tuple[list[Array], Array]:
     """Return the axes and the choices. Those with no count are as fine as `_WORK` allows."""
     outcomes = [len(chances.weights) for chances in stages.chances]
-    step = stages.steps * (8 if stages.plan.timeline.continuous else 1) + 1
+    step = stages.steps * (40 if stages.plan.timeline.continuous else 1) + 1
     cost = sum(
         n * (2 ** len(ranges) / 8 + step * (not same))
         for n, same in zip(outcomes, repeats, strict=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fishdown.abm.plan import Plan
 from fishdown.analysis.viability.chances import random_shocks, table_values
-from fishdown.analysis.viability.stages import RUNS, Stages
+from fishdown.analysis.viability.stages import Stages
 from fishdown.core.arrays import Array, Index
 
 _TRIALS = 12
@@ -14,9 +14,9 @@ _CORRELATED = 0.3
 def reach(stages: Stages, controls: Array) -> Array:
     """Return the most that each variable reaches from the start, under constant controls."""
     random, block = np.random.default_rng(0), stages.block()
-    held, most = controls[:, np.arange(RUNS) % controls.shape[1]], stages.start
+    held, most = controls[:, np.arange(stages.runs) % controls.shape[1]], stages.start
     for stage, chances in enumerate(stages.chances):
-        outcomes = random.choice(len(chances.weights), RUNS, p=chances.weights)
+        outcomes = random.choice(len(chances.weights), stages.runs, p=chances.weights)
         points = stages.go_on(block, stage, held, outcomes).points
         most = np.maximum(most, np.quantile(points, 0.999, axis=1))
     return most
@@ -25,9 +25,9 @@ def reach(stages: Stages, controls: Array) -> Array:
 def repeats(stages: Stages, ends: Array, controls: Array) -> list[bool]:
     """Return whether each stage moves as the next one does, so that its moves serve for both.
 
-    That is so when both have the same parameters and chances, and thousands of trials agree.
+    That is so when both have the same parameters and chances, and all the trials agree.
     """
-    points, chosen, picks = _trials(ends, controls)
+    points, chosen, picks = _trials(stages.runs, ends, controls)
     block, same = stages.block(), []
     earlier: list[Array] = []
     for stage, chances in enumerate(stages.chances):
@@ -49,7 +49,7 @@ def repeats(stages: Stages, ends: Array, controls: Array) -> list[bool]:
 
 def remembers(stages: Stages, ends: Array, controls: Array) -> bool:
     """Return whether a stage's result depends on more of the past than the state variables."""
-    points, chosen, picks = _trials(ends, controls)
+    points, chosen, picks = _trials(stages.runs, ends, controls)
     block = stages.block()
     for stage in np.unique(np.linspace(1, len(stages) - 2, _TRIALS).round().astype(int)).tolist():
         if not 0 <= stage < len(stages) - 1:
@@ -61,7 +61,7 @@ def remembers(stages: Stages, ends: Array, controls: Array) -> bool:
         afresh = stages.move(block, stage + 1, between, other, second)
         gaps = np.abs(onward.points - afresh.points) / np.diff(ends)
         differ = (gaps.max(axis=0) > 1e-4) | (np.abs(onward.crisis - afresh.crisis) > 1e-9)
-        if (differ & sound).mean() > 0.002:
+        if (differ & sound).sum() > 2:
             return True
     return False
 
@@ -89,11 +89,11 @@ def doubts_about_noise(plan: Plan, steps: int) -> list[str]:
     return doubts
 
 
-def _trials(ends: Array, controls: Array) -> tuple[Array, Array, Index]:
+def _trials(runs: int, ends: Array, controls: Array) -> tuple[Array, Array, Index]:
     random = np.random.default_rng(0)
-    points = ends[:, :1] + np.diff(ends) * random.random((len(ends), RUNS))
-    chosen = controls[:, random.integers(controls.shape[1], size=RUNS)]
-    return points, chosen, random.integers(2**31, size=RUNS)
+    points = ends[:, :1] + np.diff(ends) * random.random((len(ends), runs))
+    chosen = controls[:, random.integers(controls.shape[1], size=runs)]
+    return points, chosen, random.integers(2**31, size=runs)
 
 
 def _alike(one: Array, other: Array, tolerance: float) -> bool:

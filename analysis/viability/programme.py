@@ -17,7 +17,7 @@ import numpy as np
 
 from fishdown.abm.block import Block
 from fishdown.abm.engine import Progress
-from fishdown.analysis.viability.stages import RUNS, Stages
+from fishdown.analysis.viability.stages import Stages
 from fishdown.core.arrays import Array, Index, index
 from fishdown.core.jit import kernel
 
@@ -118,7 +118,7 @@ def solve(
     best = np.tile([1.0, 0.0], (count, 1))
     worth, rule = np.empty((count, choices, 2)), np.zeros((len(stages), count), dtype=np.int64)
     floor = 0.0 if any(len(chances.weights) > 1 for chances in stages.chances) else 0.5
-    threads = min(threads, math.ceil(count * choices / RUNS))
+    threads = min(threads, math.ceil(count * choices / stages.runs))
     blocks = [stages.block() for _ in range(threads)]
     costs = np.where(repeats, 1.0, 10.0)
     with ThreadPoolExecutor(threads) as pool:
@@ -126,7 +126,7 @@ def solve(
             weights = stages.chances[stage].weights
             if not repeats[stage]:
                 table = _Table(stages, stage, axes, points, controls)
-                firsts = range(0, len(table.crisis), RUNS)
+                firsts = range(0, len(table.crisis), stages.runs)
                 list(pool.map(table.fill, blocks, (firsts[i::threads] for i in range(threads))))
             parts = [
                 expect.bind(places=p, crisis=c, weights=weights, shape=shape, later=best, worth=w)
@@ -158,7 +158,7 @@ class _Table:
     def fill(self, block: Block, firsts: range) -> None:
         """Make the moves of the batches that start at these places."""
         for first in firsts:
-            own = np.minimum(np.arange(first, first + RUNS), len(self.crisis) - 1)
+            own = np.minimum(np.arange(first, first + self._stages.runs), len(self.crisis) - 1)
             point, choice, outcome = np.unravel_index(own, self._shape)
             moves = self._stages.move(
                 block, self._stage, self._points[:, point], self._controls[:, choice], outcome

@@ -1,8 +1,9 @@
 """A lower bound on the kernel of a fishery that is too large for a grid.
 
-From each of some starting states, a sample of constant strategies is run. The best is scored again
-on fresh replicates, since its own score is too high on average. A feedback rule can do whatever a
-constant strategy does, so V is at least that score, and the minimal time of crisis at most its own.
+From each of some starting states, a sample of constant strategies is run, with the winner of a
+search from the scenario's own start. The best is scored again on fresh replicates, since its own
+score is too high on average. A feedback rule can do whatever a constant strategy does, so V is at
+least that score, and the minimal time of crisis at most its own.
 """
 
 import math
@@ -18,7 +19,8 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.ranges import Range
-from fishdown.analysis.strategy.problem import Controls
+from fishdown.analysis.strategy.problem import Controls, Objective, over_runs
+from fishdown.analysis.strategy.search import Search, guides
 from fishdown.analysis.viability.chances import random_shocks
 from fishdown.analysis.viability.problem import Kernel, levels, read_states, rounded_up
 from fishdown.analysis.viability.programme import grid_points
@@ -29,6 +31,7 @@ from fishdown.core.limits import MAX_KERNEL_STATES, MAX_SWEEP_ROWS
 METHOD = "sampled lower bound"
 
 _TRIAL_REPLICATES = 20
+_FEWEST_TRIES, _MOST_TRIES = 100, 1000
 _WORK = 2e10
 """What the trials may cost, in numbers that a run holds times its steps."""
 
@@ -71,6 +74,13 @@ def sampled_kernel(
     trials = min(replicates, _TRIAL_REPLICATES)
     cost = plan.numbers_per_run * (plan.timeline.last_step + 1) * (1 + 5 * plan.timeline.continuous)
     strategies = _strategies(controls, _WORK / (cost * trials * len(starts)), plan.document.seed)
+    goal, budget = Objective("viability"), int(min(_WORK / (cost * replicates), _MOST_TRIES))
+    if budget >= _FEWEST_TRIES:  # a search from the scenario's own start adds its winner
+        scorer = over_runs(
+            scenario, [goal.metric, *guides(goal, ())], range(replicates), threads, scheduler
+        )
+        winner = Search(controls, scorer, goal, ties="margin", budget=budget).run().controls
+        strategies = {key: [winner[key], *values] for key, values in strategies.items()}
     count = len(next(iter(strategies.values())))
     engine = Engine(scenario, Request(metrics=["viability", "time_in_crisis"]), threads, scheduler)
     found = []
@@ -138,7 +148,7 @@ def _best(
     viable, crisis = (own.mean(axis=1) for own in scores(strategies, range(trials)))
     winners = [np.lexsort([crisis, -viable])[0], crisis.argmin()]
     chosen = {key: [values[i] for i in winners] for key, values in strategies.items()}
-    viable, crisis = scores(chosen, range(trials, trials + replicates))
+    viable, crisis = scores(chosen, range(replicates, 2 * replicates))
     low, high = metrics.interval("viability", viable[0])
     found = {"viability": viable[0].mean(), "low": low, "high": high}
     return found | {"time_in_crisis": crisis[1].mean()} | {k: v[0] for k, v in chosen.items()}

@@ -22,9 +22,6 @@ from fishdown.core.arrays import Array, Index
 from fishdown.core.errors import InputError
 from fishdown.core.limits import MAX_KERNEL_STATES, require_memory
 
-RUNS = 4096
-"""How many moves a block makes at once."""
-
 _MOST_STAGES = 120
 _REQUEST = Request(metrics=["time_in_crisis"])
 
@@ -129,6 +126,7 @@ class Stages:
     """Runs single stages of a plan.
 
     Attributes:
+        runs: How many moves a block makes at once. The stiffest slows the rest of an integration.
         times: When each stage starts.
         chances: The random outcomes of each.
         start: The scenario's own starting point.
@@ -141,6 +139,7 @@ class Stages:
         self._rows = [plan.parameters.rows(key) for key in keys]
         plan.parameters.driven.update(row for rows in self._rows for row in rows)
         timeline = plan.timeline
+        self.runs = 512 if timeline.continuous else 4096
         self._end = timeline.steps_for(timeline.last_row)
         firsts = range(0, self._end, steps)
         self.times = timeline.time_of(np.array(firsts) // timeline.period_steps)
@@ -151,8 +150,6 @@ class Stages:
         self._snapshots, self.chances = [], []
         for first in firsts:
             block.arrays["stalled"].fill(0)
-            block.arrays["stride"].fill(timeline.dt)
-            block.memory("crisis").fill(0.0)
             block.memory("first_breach").fill(math.inf)
             self._snapshots.append(block.snapshot())
             block.advance(min(first + steps, self._end))
@@ -163,8 +160,8 @@ class Stages:
 
     def block(self) -> Block:
         """Return a new block at the start. Each thread needs its own."""
-        block = Block(self.plan, RUNS, _REQUEST)
-        block.start(self.plan.document.seed, [0] * RUNS)
+        block = Block(self.plan, self.runs, _REQUEST)
+        block.start(self.plan.document.seed, [0] * self.runs)
         fill_references(block)
         return block
 
@@ -183,6 +180,7 @@ class Stages:
         chances, first = self.chances[stage], stage * self.steps
         crisis, stop = block.memory("crisis"), min(first + self.steps, self._end)
         crisis.fill(0.0)
+        block.arrays["stride"].fill(self.plan.timeline.dt)
         for offset, until in zip(
             chances.offsets, [*chances.offsets[1:], stop - first], strict=True
         ):
