@@ -13,11 +13,11 @@ from fishdown.abm.scenario import Scenario
 _REPLICATES = 20
 
 
-def hold_limits(scenario: Scenario, trials: Candidates) -> tuple[Scenario, list[str]]:
+def hold_limits(scenario: Scenario, trials: Candidates | None) -> tuple[Scenario, list[str]]:
     """Return the scenario with no limit that these candidates move, and a note on each.
 
     A limit of 75% of the first catch would be met by not fishing at all, so it becomes 75% of the
-    first catch of the status quo (Doyen et al. 2017).
+    first catch of the status quo (Doyen et al. 2017). With `None`, every relative limit is held.
     """
     plan = Plan(scenario)
     relative = [limit for limit in plan.constraints if limit.relative]
@@ -30,11 +30,12 @@ def hold_limits(scenario: Scenario, trials: Candidates) -> tuple[Scenario, list[
     runs = min(plan.document.replicates, _REPLICATES)
     today, tried = (
         engine.run(own, replicates=runs, allow_failures=True).series[..., 0].mean(axis=2)
-        for own in ({}, trials)
+        for own in ({}, trials or {})
     )
     values, notes = {}, []
     for limit, (first,), others in zip(relative, today, tried, strict=True):
-        if np.isfinite(first) and not np.allclose(others, first, rtol=1e-12, atol=0):
+        moved = trials is None or not np.allclose(others, first, rtol=1e-12, atol=0)
+        if np.isfinite(first) and moved:
             share = getattr(limit.table, limit.side)["relative"]
             values[limit.key] = (
                 {**share, "value": share.get("value", 1.0) * first}
