@@ -24,10 +24,11 @@ def viability_summary(
     rows: "pd.DataFrame | None",
     varied: Sequence[str],
     kernel: Kernel | None,
+    held: Sequence[str],
 ) -> Summary:
     """Return the summary, for the terminal and the report."""
     runs, document = len(paths.scores), plan.document
-    findings, listings, notes = _verdict(plan, paths, confidence), [_parts(plan, paths)], []
+    findings, listings, notes = _verdict(plan, paths, confidence), [_parts(plan, paths)], [*held]
     if len(paths.failures()) > _MOST_ROWS:
         notes.append("Limits that always hold are left out of the table.")
     if runs == 1 and plan.noise:

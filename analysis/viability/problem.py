@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishdown.abm.block import Block
 from fishdown.abm.plan import Plan
-from fishdown.abm.recorder import Request
-from fishdown.abm.references import fill_references
 from fishdown.abm.scenario import Scenario
-from fishdown.analysis.ranges import Range, read_range
+from fishdown.analysis.ranges import Range, grid, read_range, read_ranges
+from fishdown.analysis.strategy.limits import hold_limits
 from fishdown.core.errors import InputError, shown, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MULTIPLIERS = "0:2"
-_MOST_REPLICATES = 1000
 
 
 @dataclass(frozen=True)
@@ -30,26 +27,30 @@ class Kernel:
     feedback: Scenario | None = None
 
 
-def with_fixed_limits(plan: Plan) -> Scenario:
+def with_fixed_limits(scenario: Scenario) -> Scenario:
     """Return the scenario with no rule, and its relative limits as numbers from its own start.
 
-    Otherwise a depleted starting state would lower its own limit.
+    Otherwise a depleted starting state, or an idle fleet, would lower its own limit.
     """
-    scenario, values = plan.scenario, {}
-    if relative := [limit for limit in plan.constraints if limit.relative]:
-        runs = min(plan.document.replicates, _MOST_REPLICATES) if plan.sea.patches == 1 else 1
-        block = Block(plan, runs, Request([k.table.indicator for k in relative], latest=True))
-        block.start(plan.document.seed, range(runs))
-        fill_references(block)
-        block.advance(plan.timeline.steps_for(0))
-        for limit, first in zip(relative, block.recorder.series[0].mean(axis=1), strict=True):
-            share = getattr(limit.table, limit.side)["relative"]
-            if isinstance(share, Mapping):
-                values[limit.key] = {**share, "value": share.get("value", 1.0) * float(first)}
-            else:
-                values[limit.key] = share * float(first)
-    document = {k: v for k, v in scenario.with_values(values).document.items() if k != "feedback"}
-    return replace(scenario, document=document)
+    held, _ = hold_limits(scenario, None)
+    return replace(held, document={k: v for k, v in held.document.items() if k != "feedback"})
+
+
+def with_limits_of_today(scenario: Scenario, vary: Mapping[str, Any]) -> tuple[Scenario, list[str]]:
+    """Return the scenario to map, with the relative limits that the map moves held, and notes."""
+    ranges = read_ranges(scenario, vary)
+    moving = {k: r for k, r in ranges.items() if k.split(".")[0] not in ("constraints", "time")}
+    if not moving:
+        return scenario, []
+    held, notes = hold_limits(scenario, grid(moving))
+    for limit in Plan(held).constraints if notes else ():
+        for key in ranges:
+            if key.startswith(f"{limit.key}.relative") and not limit.relative:
+                raise InputError(
+                    f"{key} cannot vary on this map, which holds {limit.name} at its level under "
+                    f"the status quo; vary {limit.key}, in the indicator's own unit"
+                )
+    return held, notes
 
 
 def default_controls(plan: Plan) -> dict[str, Any]:

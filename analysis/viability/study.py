@@ -60,7 +60,7 @@ def find_kernel(
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}; it must be 1 or more")
     with blame(plan.scenario.source):
-        scenario = with_fixed_limits(plan)
+        scenario = with_fixed_limits(plan.scenario)
     controls = Controls(scenario, options.controls or default_controls(plan))
     space, states = find_space(Plan(scenario)), options.states
     if isinstance(space, str):

@@ -14,13 +14,14 @@ from fishdown import InputError
 from fishdown.cli import main
 
 EFFORT = "fleets.coastal.effort"
+HALF = {"constraints.enough_food.min": {"relative": 0.5}}
 
 
-def first_breaches(effort):
+def first_breaches(effort, food=0.08):
     """Return [limit, path] of the first breach, or infinity, from the plain equations."""
     x, first = np.full(256, 0.33), np.full((3, 256), np.inf)
     for t, w in enumerate([*np.array(list(itertools.product([0.8, 1.2], repeat=8))).T, 1.0]):
-        broken = np.array([x < 0.1, effort * x < 0.08, x < 0.15])
+        broken = np.array([x < 0.1, effort * x < food, x < 0.15])
         first = np.minimum(first, np.where(broken, t, np.inf))
         x = (x + 0.5 * x * (1 - x) - effort * x) * w
     return first
@@ -50,6 +51,20 @@ def test_a_map_is_the_probability_at_each_effort():
     assert rows["viability"].tolist() == expected
 
 
+def test_a_map_and_a_kernel_hold_a_relative_limit_at_the_status_quo(tmp_path):
+    """Half of today's first catch is 0.066, which a fleet that stays in port does not land."""
+    grid = {"kernel": True, "states": {"biomass.stock": "0:1:101"}, "controls": {EFFORT: "0:0.5"}}
+    vary = {EFFORT: "0:0.4:9"}
+    result = fishdown.viability("viable-stock", set=HALF, vary=vary, out=tmp_path / "out", **grid)
+    breaches = [first_breaches(effort, 0.066) for effort in result.rows[EFFORT]]
+    food = [np.isinf(own[1]).mean() for own in breaches]
+    assert result.rows["viability.food"].tolist() == food
+    assert food[0] == 0 < food[6]
+    fixed = fishdown.viability("viable-stock", set={"constraints.enough_food.min": 0.066}, **grid)
+    assert_allclose(result.kernel["viability"], fixed.kernel["viability"])
+    assert "enough_food is held" in str(fishdown.load(tmp_path / "out"))
+
+
 def test_the_folder_opens_again_and_its_rule_runs(tmp_path, capsys):
     out = tmp_path / "out"
     flags = ["--vary", f"{EFFORT}=0.2:0.4:3", "--vary", "ecosystem.r=0.4,0.6", "--kernel"]
@@ -70,6 +85,11 @@ def test_the_folder_opens_again_and_its_rule_runs(tmp_path, capsys):
         ({"set": {"constraints": None}}, r"no constraints.*\[constraints.safe\]"),
         ({"confidence": 90}, "at most 1"),
         ({"vary": dict.fromkeys("abc", "0:1")}, "one or two keys"),
+        ({"vary": [EFFORT]}, "a range for each key"),
+        (
+            {"set": HALF, "vary": {EFFORT: "0:1", "constraints.enough_food.min.relative": "0:1"}},
+            "vary constraints.enough_food.min, in",
+        ),
         ({"controls": {EFFORT: "0:1"}}, "need --kernel"),
         ({"kernel": True, "states": {"biomass.stok": "0:1"}}, "Did you mean biomass.stock"),
         ({"kernel": True, "states": {"biomass.stock": "-1:1"}}, "from 0 up"),

@@ -11,7 +11,7 @@ from fishdown.abm.constraints import viability_parts
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.viability.paths import Paths, follow, require_limits
-from fishdown.analysis.viability.problem import Kernel
+from fishdown.analysis.viability.problem import Kernel, with_limits_of_today
 from fishdown.analysis.viability.study import KernelOptions, find_kernel
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
@@ -92,21 +92,22 @@ def assess(
     require_limits(plan)
     if not isinstance(confidence, int | float) or not 0 < confidence <= 1:
         raise InputError(f"confidence is {confidence}; it must be more than 0 and at most 1")
+    if vary is not None and not isinstance(vary, Mapping):
+        raise InputError('vary takes a range for each key, as in {"KEY": (0, 2, 21)}')
     if vary and len(vary) > 2:
         raise InputError(f"a map takes one or two keys, not {len(vary)}; use sweep for more")
     found = rows = journal = None
+    mapped, notes = with_limits_of_today(scenario, vary) if vary else (scenario, [])
     if options:
         with progress_bar("Finding the kernel", progress) as advance:
             found = find_kernel(plan, options, confidence, threads, scheduler, advance)
     if vary:
         outputs = [*viability_parts(plan.constraints), "time_in_crisis", "npv"]
-        swept = run_sweep(
-            scenario, vary, None, outputs, journal_folder, threads, scheduler, progress
-        )
+        swept = run_sweep(mapped, vary, None, outputs, journal_folder, threads, scheduler, progress)
         rows, journal = swept.rows, swept._journal
     with progress_bar("Running", progress) as advance:
         paths = follow(plan, threads, scheduler, advance)
-    result = ViabilityResult(scenario, paths, confidence, rows, list(vary or ()), found)
+    result = ViabilityResult(scenario, paths, confidence, rows, list(vary or ()), found, notes)
     result._plan, result._journal = plan, journal
     return result
 
@@ -137,9 +138,10 @@ class ViabilityResult(Result):
         rows: "pd.DataFrame | None",
         varied: list[str],
         found: Kernel | None,
+        notes: list[str],
     ) -> None:
         super().__init__(scenario)
-        self._paths, self._found = paths, found
+        self._paths, self._found, self._notes = paths, found, notes
         self.metrics, self.intervals = paths.metrics, paths.intervals
         self.scores, self.envelopes = paths.scores, paths.envelopes
         self.confidence, self.rows, self.varied = confidence, rows, varied
@@ -170,11 +172,18 @@ class ViabilityResult(Result):
         }
         if self.rows is not None:
             findings |= {"varied": self.varied, "rows": self.rows.to_dict("records")}
+            findings |= {"notes": self._notes}
         return findings | ({"kernel": self._found.findings} if self._found else {})
 
     def _summary(self) -> Summary:
         return viability_summary(
-            self._plan, self._paths, self.confidence, self.rows, self.varied, self._found
+            self._plan,
+            self._paths,
+            self.confidence,
+            self.rows,
+            self.varied,
+            self._found,
+            self._notes,
         )
 
     def _charts(self) -> dict[str, "Chart"]:
@@ -221,4 +230,6 @@ class ViabilityResult(Result):
             found = Kernel(table.to_xarray(), findings)
             if "feedback" in findings:
                 found = replace(found, feedback=Scenario.read(folder / "feedback"))
-        return cls(scenario, paths, record["confidence"], rows, varied, found)
+        return cls(
+            scenario, paths, record["confidence"], rows, varied, found, record.get("notes", [])
+        )
