@@ -151,7 +151,7 @@ def test_a_continuous_kernel_is_where_the_unfished_predator_stays_safe():
     r, K, m, mu, gamma = (keys[name] for name in ("r", "K", "m", "mu", "gamma"))
 
     def rates(_, y):
-        return [r * y[0] * (1 - y[0] / K) - mu * y[0] * y[1], (gamma * mu * y[0] - m) * y[1]]
+        return [r * y[0] * (1 - y[0] / K) - gamma * y[0] * y[1], (gamma * mu * y[0] - m) * y[1]]
 
     verdicts = []
     for prey in (0.05, 0.1, 0.2, 0.4, 0.8):
@@ -188,7 +188,7 @@ def test_broken_assumptions_are_named():
 
     red = {"parameter": "ecosystem.r", "sd": 0.1, "autocorrelation": 0.7}
     assert "noise.year is autocorrelated" in doubts({"noise.year": red})
-    quota = {"kind": "quota", "limit": {"stock": 0.2}, "period": 3.0}
+    quota = {"kind": "tac", "quota": {"stock": 0.2}, "period": 3.0}
     assert "remembers more" in doubts({"policy.tac": quota})
     assert doubts({"policy.tac": quota | {"period": 1.0}}) == ""
 
