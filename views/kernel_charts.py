@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from fishdown.abm.plan import Plan
@@ -34,6 +35,7 @@ def kernel_charts(plan: Plan, kernel: Kernel) -> dict[str, Chart]:
     caption += " The red line encloses the states that can meet the limits at that date." * (
         not bound
     )
+    caption += " Grey states cannot exist." * bool(grid["viability"].isnull().any())
     if len(names) == 2:
         cuts = [(text, name, grid, True) for name, text in titles.items()]
         return {"kernel": Chart(title, caption, partial(_maps, kernel, cuts))}
@@ -88,8 +90,10 @@ def _maps(kernel: Kernel, cuts: list[tuple[str, str, Any, bool]]) -> Figure:
         x, y, whole = grid[across].to_numpy(), grid[up].to_numpy(), kernel.grid[name]
         low, high = (0, 1) if name == "viability" else (float(whole.min()), float(whole.max()))
         ramp = {"viability": "YlGn", "time_in_crisis": "Purples"}.get(name, "Blues")
+        # A stock that never returns is in crisis throughout, and would hide the short crises.
+        scale = PowerNorm(0.5 if name == "time_in_crisis" else 1.0, low, high)
         image = axes.pcolormesh(
-            x, y, grid[name].T, cmap=ramp, vmin=low, vmax=high, shading="nearest", alpha=0.85
+            x, y, grid[name].T, cmap=ramp, norm=scale, shading="nearest", alpha=0.85
         )
         short_ticks(figure.colorbar(image, ax=axes).ax.yaxis)
         for field, colour in (("today", LIMIT), ("viability", "black")):

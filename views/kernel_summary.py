@@ -18,7 +18,9 @@ def kernel_findings(plan: Plan, kernel: Kernel) -> list[str]:
         extent = "holds no state that the sample could show" if bound else "is empty on this grid"
     elif "ranges" in found:
         parts = " and ".join(f"{number(a, 4)} to {number(b, 4)}" for a, b in found["ranges"])
-        extent = f"holds {'at least ' * bound}{next(iter(found['start']))} from {parts}"
+        (name,) = found["start"]
+        extent = f"holds {'at least ' * bound}{name} from {parts}"
+        extent += ", where the grid ends" * bool(found["ranges"][-1][1] == kernel.grid[name].max())
     else:
         extent = f"holds {'at least ' * bound}{number(100 * found['share'])}% of the grid"
     best, crisis = chance(round(found["viability"], 6)), number(round(found["time_in_crisis"], 4))
@@ -66,22 +68,27 @@ def kernel_listings(kernel: Kernel, paths: Paths) -> list[Listing]:
 
 def kernel_notes(plan: Plan, kernel: Kernel) -> list[str]:
     """Return how the kernel was found, and what it had to assume."""
-    found = kernel.findings
+    found, held = kernel.findings, []
+    if any(limit.relative for limit in plan.constraints):
+        held.append("The kernel fixes relative limits at their values from the scenario's start.")
     if kernel.feedback is None:
         return [
             f"Dynamic programming does not suit this fishery: {found['reason']}. From each start, "
             f"the best of {found['strategies']:,} constant strategies was scored again on fresh "
-            "draws. A feedback rule may do better, so the true kernel may be larger."
+            "draws. A feedback rule may do better, so the true kernel may be larger.",
+            *held,
         ]
     grid = " x ".join(f"{kernel.grid.sizes[name]:,}" for name in found["start"])
     controls = ", ".join(
         f"{counted(len(values), 'value')} of {key} from {number(values[0])} to {number(values[-1])}"
+        if len(values) > 1
+        else f"{key} = {number(values[0])}"
         for key, values in found["controls"].items()
     )
     outcomes = f", {found['outcomes']:,} random outcomes" * found["random"]
     notes = [
-        f"Dynamic programming on {grid} states, {controls}{outcomes}, and a decision every "
-        f"{found['period']:g}. The folder feedback/ of the result runs under the rule.",
+        f"Dynamic programming on {grid} states, {controls}{outcomes}, and a "
+        f"{found['period']:g}-{plan.units.time or 'unit'} period between decisions. The folder feedback/ of the result runs under the rule.",
         *(f"Approximation: {doubt}." for doubt in found["approximations"]),
     ]
     ruled, expected = found["feedback"], found["viability"]
@@ -94,6 +101,4 @@ def kernel_notes(plan: Plan, kernel: Kernel) -> list[str]:
             "The simulated rule does not bear out the grid's probability. Trust the simulation, "
             "and refine --state, --control or --draws."
         )
-    if any(limit.relative for limit in plan.constraints):
-        notes.append("Relative limits are fixed at their values from the scenario's own start.")
-    return notes
+    return notes + held

@@ -36,7 +36,7 @@ def path_charts(plan: Plan, paths: Paths) -> dict[str, Chart]:
     if len(paths.scores) > 1 and paths.metrics["viability"] < 1:
         charts["breaches"] = Chart(
             "Which limit fails first, and when",
-            "Limits that fail at the same time on a path all count as first on it.",
+            "Curves have the colours of the bars. Limits that fail together all count as first.",
             partial(_breaches, plan, paths),
         )
     return charts
@@ -72,7 +72,8 @@ def _envelopes(plan: Plan, paths: Paths) -> Figure:
         axes.plot(times, own["sample"], color=PALETTE[2], linewidth=1.3, marker=dot)
         axes.plot(times, own[["limit.min", "limit.max"]], color=LIMIT, linewidth=1.3, marker=dot)
         unit = plan.units.spell(plan.catalogue.indicators[indicator].unit)
-        axes.set_title(f"{name}\n{textwrap.fill(with_unit(indicator, unit), 34)}", size=9.5)
+        label = textwrap.fill(with_unit(indicator, unit), 34)
+        axes.set_title(label if name == indicator else f"{name}\n{label}", size=9.5)
         short_ticks(axes.yaxis)
         _time_axis(plan, axes)
     return figure
@@ -91,7 +92,7 @@ def _breaches(plan: Plan, paths: Paths) -> Figure:
         curves.step(times, [*left, left[-1]], label=name or "all limits", **style)
     curves.set(title="Share of paths with no breach so far", ylim=(-0.02, 1.02))
     curves.margins(x=0.01)
-    curves.legend(handles=curves.lines[:1])
+    curves.legend(handles=curves.lines[:1], loc="lower left")
     _time_axis(plan, curves)
     bars.barh(names, [row["fails"] for row in failing], color=paints, alpha=0.3)
     bars.barh(names, [row["fails_first"] for row in failing], color=paints)

@@ -28,7 +28,7 @@ class KernelOptions:
     controls: Mapping[str, Any]
     states: Mapping[str, Any]
     period: float | None
-    draws: int
+    draws: int | None
 
     @classmethod
     def read(
@@ -45,7 +45,7 @@ class KernelOptions:
             )
         if draws is not None and not (isinstance(draws, int) and 2 <= draws <= _MOST_DRAWS):
             raise InputError(f"draws is {draws}; it must be from 2 to {_MOST_DRAWS:,}")
-        return cls(controls or {}, states or {}, period, draws or _DRAWS)
+        return cls(controls or {}, states or {}, period, draws)
 
 
 def find_kernel(
@@ -64,9 +64,14 @@ def find_kernel(
     controls = Controls(scenario, options.controls or default_controls(plan))
     space, states = find_space(Plan(scenario)), options.states
     if isinstance(space, str):
+        if options.period is not None or options.draws is not None:
+            raise InputError(
+                f"--period and --draws are for dynamic programming, which does not suit "
+                f"{plan.scenario.source}: {space}. Leave them out for a sampled lower bound"
+            )
         found = sampled_kernel(scenario, space, controls, states, threads, scheduler, progress)
     else:
-        period, draws, threads = options.period, options.draws, threads or cores()
+        period, draws, threads = options.period, options.draws or _DRAWS, threads or cores()
         found = programmed_kernel(
             scenario, space, controls, states, period, draws, threads, progress
         )

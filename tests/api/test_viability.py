@@ -96,6 +96,10 @@ def test_the_folder_opens_again_and_its_rule_runs(tmp_path, capsys):
         ({"kernel": True, "controls": {"time.end": "3,4"}}, "not a number that a feedback rule"),
         ({"kernel": True, "controls": {EFFORT: "-1:1"}}, "0 or more"),
         ({"kernel": True, "period": 1.5}, "whole number of times"),
+        (
+            {"kernel": True, "period": 2, "set": {"seascape": {"kind": "grid", "shape": [2, 2]}}},
+            "it has 4 state variables",
+        ),
         ({"kernel": True, "draws": 0}, "draws is 0"),
         (
             {
