@@ -48,6 +48,8 @@ def map_charts(
     """Return the map of the probability, and those of its parts."""
     groups = dict.fromkeys(f"viability.{k.table.group or k.name}" for k in plan.constraints)
     outputs = ["viability", *list(groups)[: 6 * (len(groups) > 1)], "time_in_crisis", "npv"]
+    if plan.document.replicates == 1:  # the interval of one run would fill the panel
+        rows = rows.filter(regex=r"^(?!low\.|high\.)")
     parts = next(iter(sweep_charts(plan, rows, keys, outputs, False).values()))
     charts = {
         "map-parts": Chart("The probability, its parts, crisis and NPV", parts.caption, parts.draw)

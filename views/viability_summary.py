@@ -34,7 +34,7 @@ def viability_summary(
     if runs == 1 and plan.noise:
         notes.append("One replicate of a noisy fishery shows little; raise --replicates.")
     if rows is not None:
-        findings.append(_map(rows, varied, confidence))
+        findings.append(_map(rows, varied, confidence, runs))
     if kernel:
         findings += kernel_findings(plan, kernel)
         listings += kernel_listings(kernel, paths)
@@ -103,7 +103,7 @@ def _parts(plan: Plan, paths: Paths) -> Listing:
     return Listing("Viability", one if len(scores) == 1 else headings, rows)
 
 
-def _map(rows: "pd.DataFrame", varied: Sequence[str], confidence: float) -> str:
+def _map(rows: "pd.DataFrame", varied: Sequence[str], confidence: float, runs: int) -> str:
     known = rows.dropna(subset="viability")
     if known.empty:
         return f"Every point of the map failed: {rows['failure'].iloc[0]}."
@@ -113,6 +113,8 @@ def _map(rows: "pd.DataFrame", varied: Sequence[str], confidence: float) -> str:
         crisis = number(best["time_in_crisis"])
         return f"No point of the map is ever viable. The shortest crisis is {crisis}, at {where}."
     ties = int((known["viability"] == best["viability"]).sum()) - 1
+    if runs == 1:
+        return f"On the map, {ties + 1:,} of {len(rows):,} points are viable, such as {where}."
     return (
         f"On the map, {(known['viability'] >= confidence).sum():,} of {len(rows):,} points reach "
         f"{confidence:g}. The highest probability is {chance(best['viability'])}, at {where}"

@@ -118,6 +118,7 @@ def _choices(plan: Plan, controls: Controls, count: int) -> Array:
             or not plan.parameters.rows(key)
             or key.startswith("constraints")
         ):
+            Plan(plan.scenario.with_values({key: own[0]}))  # a misspelt key gets its suggestion
             raise InputError(
                 f"{key} is not a number that a feedback rule can change during a run; give "
                 "another with --control, such as fleets.NAME.multiplier=0:2"

@@ -22,7 +22,7 @@ from fishdown.analysis.ranges import Range
 from fishdown.analysis.strategy.problem import Controls, Objective, over_runs
 from fishdown.analysis.strategy.search import Search, guides
 from fishdown.analysis.viability.chances import random_shocks
-from fishdown.analysis.viability.problem import Kernel, levels, read_states, rounded_up
+from fishdown.analysis.viability.problem import Kernel, levels, read_states
 from fishdown.analysis.viability.programme import grid_points
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
@@ -30,6 +30,8 @@ from fishdown.core.limits import MAX_KERNEL_STATES, MAX_SWEEP_ROWS
 
 METHOD = "sampled lower bound"
 
+_SCALES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.25, 1.5)
+"""The default starts, as multiples of the scenario's own."""
 _TRIAL_REPLICATES = 20
 _FEWEST_TRIES, _MOST_TRIES = 100, 1000
 _WORK = 2e10
@@ -51,13 +53,14 @@ def sampled_kernel(
     plan = Plan(scenario)
     origin, stocks = _origin(plan), _stocks(plan)
     today = {name: float((weights * origin).sum()) for name, weights in stocks.items()}
+    if not today["biomass"] > 0:
+        raise InputError("a sampled bound scales the starting biomass, which is 0; raise it")
     ranges = read_states(states, [name for name in stocks if today[name] > 0])
     if len(ranges) > (1 if "biomass" in ranges else MAX_KERNEL_STATES):
         raise InputError(
             f"give --state for biomass alone, or for up to {MAX_KERNEL_STATES} species"
         )
-    top = rounded_up(1.5 * today["biomass"])
-    ranges = ranges or {"biomass": Range(top / 10, top, 10)}
+    ranges = ranges or {"biomass": Range(values=tuple(today["biomass"] * s for s in _SCALES))}
     axes = {n: np.unique(levels(own, 9 if len(ranges) < 3 else 5)) for n, own in ranges.items()}
     shape = [len(axis) for axis in axes.values()]
     if math.prod(shape) > MAX_SWEEP_ROWS // 100:

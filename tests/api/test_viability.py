@@ -100,6 +100,7 @@ def test_the_folder_opens_again_and_its_rule_runs(tmp_path, capsys):
             {"kernel": True, "period": 2, "set": {"seascape": {"kind": "grid", "shape": [2, 2]}}},
             "it has 4 state variables",
         ),
+        ({"kernel": True, "controls": {"fleets.coastal.efort": "0:1"}}, "Did you mean effort"),
         ({"kernel": True, "draws": 0}, "draws is 0"),
         (
             {
