@@ -88,7 +88,8 @@ def kernel_notes(plan: Plan, kernel: Kernel) -> list[str]:
     outcomes = f", {found['outcomes']:,} random outcomes" * found["random"]
     notes = [
         f"Dynamic programming on {grid} states, {controls}{outcomes}, and a "
-        f"{found['period']:g}-{plan.units.time or 'unit'} period between decisions. The folder feedback/ of the result runs under the rule.",
+        f"{found['period']:g}-{plan.units.time or 'unit'} period between decisions. "
+        "The folder feedback/ of the result runs under the rule.",
         *(f"Approximation: {doubt}." for doubt in found["approximations"]),
     ]
     ruled, expected = found["feedback"], found["viability"]
