@@ -19,7 +19,9 @@ _OWN = ("return_time", "stable", CERTAIN)
 """What has a value at rest, beside the indicators and their `sd`."""
 
 _AVERSION = "economics.risk_aversion"
-_STEP = 1e-5
+_STEP, _NEAR = 1e-5, 1e-3
+"""As shares of a control: the step of a slope, and how near a limit must be to hold it back."""
+
 _COMPONENTS = 400
 """The most species x components for which a winner's stock status is found unasked."""
 
@@ -100,17 +102,15 @@ def shadow_prices(
     rows = [dict(chosen)]
     for key in keys:
         own = controls.ranges[key]
-        step = _STEP * (abs(chosen[key]) or own.high - own.low)
-        rows += [
-            {**chosen, key: min(max(chosen[key] + way, own.low), own.high)} for way in (-step, step)
-        ]
+        moves = np.array([-_NEAR, _NEAR, -_STEP, _STEP]) * (abs(chosen[key]) or own.high - own.low)
+        rows += [{**chosen, key: float(v)} for v in np.clip(chosen[key] + moves, own.low, own.high)]
     candidates = {key: [row[key] for row in rows] for key in chosen}
     names = [objective.metric, *(need.metric for need in requirements)]
     scores = AtRest(scenario, names)(candidates)
     worth, barred = scores[objective.metric], sum(n.shortfall(scores) for n in requirements) > 0
     found, notes = {}, []
     for place, key in enumerate(keys):
-        sides = [i for i in (2 * place + 1, 2 * place + 2) if not np.take(barred, i)]
+        sides = [i + 2 for i in (4 * place + 1, 4 * place + 2) if not np.take(barred, i)]
         step = rows[sides[0]][key] - chosen[key] if len(sides) == 1 else 0.0
         if not step or not objective.sign * (worth[0] - worth[sides[0]]) > 0:
             continue
@@ -131,7 +131,7 @@ def _variance(scenario: Scenario, candidates: Mapping[str, Sequence[Any]]) -> An
     try:
         return AtRest(scenario, ["sd.profit"])(candidates)["sd.profit"] ** 2
     except InputError:  # the noise moves the stocks
-        return np.zeros(3)
+        return np.zeros(5)
 
 
 def _with_status(scenario: Scenario) -> Scenario:

@@ -86,13 +86,12 @@ class Front:
         if not self.tried:
             return {}
         chosen, scores = self.found(_STARTS)
-        costs = self._judge(scores)[0]
-        return {key: own[self.middle(costs)] for key, own in chosen.items() if len(costs)}
+        return {key: own[self.picks(scores)[-1]] for key, own in chosen.items() if len(own)}
 
-    @staticmethod
-    def middle(costs: Array) -> int:
-        """Return the row of a front that gives up the least share of any objective's range."""
-        return int(_scaled(costs).max(axis=1).argmin())
+    def picks(self, scores: Scores) -> list[int]:
+        """Return each objective's best row, then the one that gives up least of any one's range."""
+        costs = self._judge(scores)[0]
+        return [*costs.argmin(axis=0).tolist(), int(_scaled(costs).max(axis=1).argmin())]
 
     def _everything(self) -> tuple[Array, Scores]:
         searches = [search for search in (*self._ends, self._between) if len(search.points)]
@@ -101,7 +100,7 @@ class Front:
 
     def _judge(self, scores: Scores) -> tuple[Array, Array]:
         """Return [candidate, objective] of costs to minimise, and each candidate's shortfall."""
-        costs = np.column_stack([-own.sign * scores[own.metric] for own in self.objectives])
+        costs = np.column_stack([_cost(own, scores[own.metric]) for own in self.objectives])
         known = np.isfinite(costs).all(axis=1)
         shortfall = sum(
             (need.shortfall(scores) for need in self.requirements), np.where(known, 0.0, math.inf)
@@ -204,10 +203,14 @@ def spread_out(costs: Array, most: int) -> Index:
     return np.unique(chosen)
 
 
+def _cost(objective: Objective, values: Array) -> Array:
+    """Return values to minimise. Return time has no bound, so its inverse, resilience, is used."""
+    return -objective.sign * (-1 / values if objective.metric.endswith("return_time") else values)
+
+
 def _scaled(costs: Array) -> Array:
-    """Return each cost from 0 to 1. One with a long tail, as return time has, is on a log scale."""
+    """Return each cost as a share of its range."""
     gaps = costs - costs.min(axis=0)
-    gaps = np.log1p(gaps / np.maximum(4 * np.median(gaps, axis=0), 1e-9 * gaps.max(0) + 1e-300))
     return gaps / np.maximum(gaps.max(axis=0), 1e-300)
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from fishdown.analysis.strategy.front import Front
 from fishdown.analysis.strategy.job import Job
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
@@ -43,12 +41,9 @@ def trade_off(
         searched = {SEARCHED + name: scores[name] for name in names if job.random}
         study.extend("front", {**chosen, **fresh, **searched})
         # The choice rests on the search's draws alone, so that the fresh ones stay a fair test.
-        costs = np.column_stack([-own.sign * scores[own.metric] for own in objectives])
-        picks = [
-            ((MOST if own.sign > 0 else LEAST) + own.metric, row, str(own))
-            for own, row in zip(objectives, costs.argmin(axis=0), strict=True)
-        ]
-        for name, row, objective in [*picks, (COMPROMISE, front.middle(costs), "")]:
+        picks = [((MOST if o.sign > 0 else LEAST) + o.metric, str(o)) for o in objectives]
+        picks.append((COMPROMISE, ""))
+        for (name, objective), row in zip(picks, front.picks(scores), strict=True):
             values = {key: column[row] for key, column in chosen.items()}
             study.add(name, job.assess(values, names, tried=front.tried), objective)
     found.winner = COMPROMISE
