@@ -14,7 +14,7 @@ from fishdown.abm.plan import NATURE, Plan
 from fishdown.abm.unfished import unfished_biomass
 from fishdown.core.arrays import Array
 
-_LEVELS_KEPT = 4096
+_LEVELS_KEPT, _ECOSYSTEMS_KEPT = 4096, 16
 _known: WeakKeyDictionary[Plan, dict[bytes, Any]] = WeakKeyDictionary()
 
 
@@ -27,7 +27,9 @@ def fill_references(block: Block, values: Mapping[str, Array] | None = None) -> 
     """
     plan, arrays, values = block.plan, block.arrays, values or {}
     nature = {k: v for k, v in values.items() if k.split(".")[0] in NATURE and "@" not in k}
-    known = _known.setdefault(plan, {})
+    if "unfished" not in arrays and "b_msy" not in arrays:
+        return
+    known = _levels(plan)
     if len(known) >= _LEVELS_KEPT:
         known.clear()
     levels = {}
@@ -39,6 +41,17 @@ def fill_references(block: Block, values: Mapping[str, Array] | None = None) -> 
         levels["b_msy"], levels["f_msy"] = _at_msy(plan, values, nature, known)
     for key, level in levels.items():
         arrays[key][:] = np.repeat(level, block.runs // level.shape[1], axis=1)
+
+
+def _levels(plan: Plan) -> dict[bytes, Any]:
+    """Return the levels found so far, for all variants of a scenario that differ only in people."""
+    if plan not in _known:
+        document, shared = plan.scenario.document, plan.scenario.files.derived
+        tables = _name([document.get(key) for key in (*NATURE, "time")])
+        if len(shared) >= _ECOSYSTEMS_KEPT:
+            shared.clear()
+        _known[plan] = shared.setdefault((type(plan.ecosystem), tables), {})
+    return _known[plan]
 
 
 def _at_msy(

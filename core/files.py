@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, shown
@@ -47,6 +48,8 @@ class Files:
     contents: dict[str, bytes] = field(default_factory=dict)
     _tables: dict[str, Table] = field(default_factory=dict, compare=False, repr=False)
     sample: Callable[..., Array] | None = field(default=None, compare=False, repr=False)
+    derived: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+    """Costly results that the variants of one scenario share."""
 
     def data(self, name: object) -> bytes:
         """Return a file's bytes."""
