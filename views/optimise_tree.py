@@ -34,7 +34,7 @@ def branch_listings(found: Findings, label: Callable[[str], str]) -> list[Listin
             f"{label(name)}: branch",
             f"biomass at {time:g}",
             *_short(keys[:_MOST_COLUMNS]),
-            *scores,
+            *(f"{score} in the search" for score in scores),
         ]
         listings.append(Listing(title + " (more in branches.csv)" * (not whole), header, lines))
     return listings
@@ -68,7 +68,8 @@ def branch_figure(
             if strategy.controls.get(key) is not None:
                 own.axhline(strategy.controls[key], color=colour(name), label=label(name), lw=1.4)
         own.set(title=textwrap.fill(key.removeprefix("fleets."), 32), xlabel=then)
-        own.locator_params(axis="x", nbins=4)
+        own.margins(x=0.08)
+        own.locator_params(axis="x", nbins=3)
         short_ticks(own.xaxis)
         short_ticks(own.yaxis)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)

@@ -90,7 +90,9 @@ class ReserveSearch:
             order = self.order()
             # Some come from all that were tried, and some from none, to get off a low peak.
             near, far = self._breed(order[:_PARENTS], _BROOD), self._breed(order, _BROOD // 2)
-            scattered = (self.shapes.fill(row) for row in rng.random((_BROOD // 6, patches)))
+            # The best design need not use all of the area, so neither do most of these.
+            parts = rng.uniform(0.5, 1.2, _BROOD // 2)
+            scattered = (self.shapes.fill(rng.random(patches), part) for part in parts)
             brood = self._new([*near, *far, *scattered])
             if not len(brood):
                 return

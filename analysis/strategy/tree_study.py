@@ -49,8 +49,8 @@ def study_tree(
         if sign * (flat - branched) > 1e-9 * abs(flat):
             margin = metric.startswith("viability") and job.ties != "margin"
             found.notes.append(
-                "On fresh draws the tree does worse than the best constant, as each branch is "
-                f"fitted to its own {tree.continuations:,} paths. Give it more with --branches"
+                "On fresh draws the tree does no better than the best constant. Each branch is "
+                f"fitted to only {tree.continuations:,} paths; give it more with --branches"
                 + ", or use --ties margin" * margin
                 + "."
             )
