@@ -1,4 +1,4 @@
-"""The `[optimise]` table: what a manager may choose, for commands that are given no flags."""
+"""The `[optimise]` and `[calibrate]` tables: what those commands do when given no flags."""
 
 from typing import Any, Literal
 
@@ -34,3 +34,11 @@ class Choices(Section):
                 )
             found[key] = given
         return found
+
+
+class Fitting(Section):
+    """The `[calibrate]` table. Each key is written as the flag of the same name."""
+
+    fit: list[str] = setting('what to estimate, each as "KEY" or "KEY=LOW:HIGH"', [])
+    drive: list[str] = setting("the observed catches or efforts that drive the run", [])
+    error: Literal["lognormal", "normal"] | None = setting("the law of observation error", None)

@@ -79,8 +79,9 @@ class FisheryModel(mesa.Model):
             self._names, headline_metrics(plan), limits=True, fields=True, latest=True
         )
         self._block = block = self._new_block(request)
-        block.start(seed, [replicate])
-        fill_references(block)
+        drawn = plan.uncertainty.of([replicate])
+        block.start(seed, [replicate], plan.parameters.settings(drawn))
+        fill_references(block, drawn)
         self._row = 0
         self.fields: dict[str, Array] = {
             n: frames[0] for n, frames in block.recorder.frames.items()

@@ -64,7 +64,7 @@ def starting_mortality(plan: Plan, values: Mapping[str, Array], count: int) -> t
     unused = dict.fromkeys(("constraints", "changes", "noise", "sliders"))
     plan = Plan(plan.scenario.with_values(fixed | unused))
     block = Block(plan, count, Request())
-    block.start(0, [0] * count, [(plan.parameters.rows(key), v) for key, v in values.items()])
+    block.start(0, [0] * count, plan.parameters.settings(values))
     for op in block.ops("fish"):
         op()
     catchability = np.zeros_like(block.arrays["F"])

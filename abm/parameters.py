@@ -1,7 +1,7 @@
 """Every number of a scenario as one row of a table, found by its role or by its dotted key."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -69,6 +69,10 @@ class Parameters:
         if key not in self._found:  # a search asks for the same keys at every block
             self._found[key] = self._search(key)
         return list(self._found[key])
+
+    def settings(self, values: Mapping[str, Array]) -> list[tuple[list[int], Array]]:
+        """Return values by dotted key as a block takes them: by rows."""
+        return [(self.rows(key), given) for key, given in values.items()]
 
     def _search(self, key: str) -> list[int]:
         path = ("changes", key) if "@" in key else tuple(key.split("."))

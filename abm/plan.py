@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fishdown.abm.choices import Choices
+from fishdown.abm.choices import Choices, Fitting
 from fishdown.abm.constraints import read_constraints
 from fishdown.abm.drivers import Changes, read_sliders
 from fishdown.abm.features.base import FEATURES
@@ -24,6 +24,7 @@ from fishdown.abm.provenance import Provenance
 from fishdown.abm.scenario import FORMAT, Scenario
 from fishdown.abm.seascapes.base import SEASCAPES
 from fishdown.abm.timeline import Time, Timeline
+from fishdown.abm.uncertainty import Uncertainty
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, blame
 from fishdown.core.limits import MAX_REPLICATES
@@ -58,6 +59,8 @@ class Document(Section):
     sliders: Any = setting('the sliders of the browser view, as "KEY" = [low, high]', {})
     constraints: Any = setting("viability limits, by name", {})
     optimise: Any = setting("the default controls and objectives of a search", {})
+    calibrate: Any = setting("what a calibration fits by default", {})
+    uncertainty: Any = setting('draws of parameters, as "KEY" = [one for each replicate]', {})
     economics: Any = setting("discounting", {})
     indicators: Any = setting("how diversity is measured", {})
     units: Any = setting("names of the units, for figures", {})
@@ -108,6 +111,7 @@ class Plan:
             self.units = Units.read(document.units, "units")
             self.optimise = Choices.read(document.optimise, "optimise")
             _ = self.optimise.controls
+            self.calibrate = Fitting.read(document.calibrate, "calibrate")
             self.economics = Economics.read(document.economics, "economics")
             if self.economics.terminal and not self.economics.discount:
                 raise InputError("economics.terminal needs economics.discount to be more than 0")
@@ -132,6 +136,7 @@ class Plan:
             self.changes = Changes(require_table(document.changes, "changes"), self)
             self.noise = read_noise(document.noise, self.parameters, self.timeline)
             self.sliders = read_sliders(require_table(document.sliders, "sliders"), self)
+            self.uncertainty = Uncertainty(document.uncertainty, self.parameters)
             check_migration(self)
             if self.timeline.instant and any(
                 n.startswith("season.") for n in self.catalogue.indicators

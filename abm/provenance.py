@@ -15,6 +15,8 @@ _NOT_VALUES = {
     "notes",
     "provenance",
     "optimise",
+    "calibrate",
+    "uncertainty",
     "units",
     "time",
     "seed",

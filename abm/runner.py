@@ -87,13 +87,11 @@ class Runner:
         if task.states is not None:
             state = np.repeat(task.states, replicates, axis=0).transpose(1, 0, 2)
             state = state.reshape(len(state), -1)
-        settings = [
-            (task.plan.parameters.rows(key), np.repeat(given, replicates, axis=0))
-            for key, given in task.values.items()
-        ]
         numbers = np.tile(task.replicates, len(task.members)).tolist()
-        block.start(task.seed, numbers, settings, state)
-        fill_references(block, task.values)
+        drawn = task.plan.uncertainty.of(numbers)
+        values = drawn | {key: np.repeat(v, replicates, axis=0) for key, v in task.values.items()}
+        block.start(task.seed, numbers, task.plan.parameters.settings(values), state)
+        fill_references(block, values if drawn else task.values)
 
 
 def _advance(block: Block, stop: int, tally: Tally | None, stopped: threading.Event) -> None:

@@ -21,7 +21,7 @@ from fishdown.core.values import FORMS
 FORMAT = 1
 """The version of scenario files and result folders that this release writes."""
 
-_ON_VALUES = ("provenance", "changes")  # what they say goes when a value is replaced
+_ON_VALUES = ("provenance", "changes", "uncertainty")  # what they say goes when a value is replaced
 _FLAT = (*_ON_VALUES, "sliders")  # their own keys are dotted
 _NAMED = ("fleets", "metiers", "policy", "constraints")
 _RIVALS = {"speed": "adjustment_time", "adjustment_time": "speed"}

@@ -35,7 +35,7 @@ def unfished_biomass(plan: Plan, values: Mapping[str, Array], count: int) -> Arr
     species = list(plan.dynamics.rows("fish"))
     block = Block(alone, count, Request(metrics=[f"mean.biomass.{name}" for name in species]))
     block.arrays["frozen"][0] = plan.timeline.start
-    block.start(0, [0] * count, [(alone.parameters.rows(key), v) for key, v in values.items()])
+    block.start(0, [0] * count, alone.parameters.settings(values))
     level = peak = np.zeros((len(species), count))
     settled = np.zeros(count, dtype=bool)
     for doubling in range(DOUBLINGS + 1):

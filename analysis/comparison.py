@@ -39,7 +39,7 @@ def require_comparable(plans: Mapping[str, Plan]) -> None:
 def is_random(plan: Plan) -> bool:
     """Return whether anything in a scenario can draw a random number."""
     in_python = any(type(fleet.behaviour).wire is Behaviour.wire for fleet in plan.fleets.all)
-    if plan.noise or plan.vessels or in_python:
+    if plan.noise or plan.vessels or plan.uncertainty.draws or in_python:
         return True
     block = Block(plan, 1, Request())
     keys = block.arrays["keys"].ctypes.data  # every draw of a kernel starts from these

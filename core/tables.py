@@ -107,6 +107,11 @@ class Table:
             numbers.append(number)
         return numbers
 
+    def is_numeric(self, column: str) -> bool:
+        """Return whether most of a column's filled cells are numbers."""
+        filled = [text for text in self.texts(column) if text.casefold() not in _MISSING]
+        return 2 * sum(bool(_readings(text)) for text in filled) >= len(filled)
+
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that the unambiguous cells use, or failing those the delimiter implies."""

@@ -39,6 +39,12 @@ _FRESH, _DRAWN = 2000, 200
 """The usual number of fresh replicates, and the most that figures are made from."""
 
 
+def affordable_candidates(plan: Plan, replicates: int) -> int:
+    """Return how many candidates one search can try in the usual time."""
+    stages = _STAGES if plan.dynamics.continuous else 1
+    return int(_WORK / max(plan.numbers_per_run * plan.timeline.last_step * stages * replicates, 1))
+
+
 @dataclass(frozen=True)
 class Strategy:
     """A choice of controls, with its scores.
@@ -117,9 +123,7 @@ class Job:
 
     def budget(self, controls: int, times: int = 1) -> int:
         """Return how many candidates to try: more for more controls, and fewer if runs are dear."""
-        timeline, stages = self.plan.timeline, _STAGES if self.plan.dynamics.continuous else 1
-        work = self.plan.numbers_per_run * timeline.last_step * stages * len(self.replicates)
-        affordable = max(int(_WORK / max(work, 1)), 30 + 30 * controls)
+        affordable = max(affordable_candidates(self.plan, len(self.replicates)), 30 + 30 * controls)
         return self._budget or times * min(1000 + 800 * controls, affordable)
 
     def scorer(

@@ -102,6 +102,13 @@ class Search:
         self._polish()
         return self.best
 
+    def explore(self) -> list[Array]:
+        """Search only roughly, and return good points that lie apart, for a finish of one's own."""
+        self._sample()
+        peaks = self._peaks()
+        self._evolve(final=False, until=1.0)
+        return [self.points[self._order(final=False)[0]], *peaks]
+
     @property
     def best(self) -> Best:
         """The winner among the candidates tried so far."""

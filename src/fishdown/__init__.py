@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from fishdown.abm.scenario import Scenario as Scenario
     from fishdown.api.basins import BasinsResult as BasinsResult
     from fishdown.api.basins import basins as basins
+    from fishdown.api.calibrate import CalibrateResult as CalibrateResult
+    from fishdown.api.calibrate import calibrate as calibrate
     from fishdown.api.compare import CompareResult as CompareResult
     from fishdown.api.compare import compare as compare
     from fishdown.api.early_warnings import EarlyWarningsResult as EarlyWarningsResult
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "BasinsResult": "api.basins",
     "Behaviour": "abm.behaviours.base",
+    "CalibrateResult": "api.calibrate",
     "CompareResult": "api.compare",
     "Component": "ecosystems.base",
     "ComputationError": "core.errors",
@@ -78,6 +81,7 @@ _HOMES = {
     "ViabilityResult": "api.viability",
     "YieldsResult": "api.yields",
     "basins": "api.basins",
+    "calibrate": "api.calibrate",
     "check": "api.scenarios",
     "compare": "api.compare",
     "early_warnings": "api.early_warnings",

@@ -1,0 +1,348 @@
+"""A user's series tied to a scenario: which indicator each is, at what times, and in what role."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fishdown.abm.plan import Plan
+from fishdown.calibration.columns import Meaning, meaning
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.series import Series, Sheet
+from fishdown.core.tables import slug
+
+LAWS = ("lognormal", "normal")
+BY_PATCH = ("biomass", "cover", "catch")
+"""The indicators that can be observed patch by patch, for one species or cover."""
+
+_SIGNED = ("profit", "payoff", "cash", "rent", "quota_income")
+_SPREADS = re.compile(r"(?:(.+)_)?(cv|se|sd|weight)")
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """One series, in the scenario's own time.
+
+    Attributes:
+        name: Its heading in the data.
+        indicator: What it measures.
+        times: In order.
+        values: One for each time. Flows are per unit of the scenario's time.
+        weights: Each value's precision, with a geometric mean of 1.
+        patch: Where it was measured, if not over the whole sea.
+        relative: Whether it has a catchability of its own.
+        lognormal: Whether its errors multiply.
+        weight: The factor on its log-likelihood.
+    """
+
+    name: str
+    indicator: str
+    times: Array
+    values: Array
+    weights: Array
+    patch: int | None = None
+    relative: bool = False
+    lognormal: bool = True
+    weight: float = 1.0
+
+    def before(self, time: float) -> "Observed":
+        """Return the part that comes before a time."""
+        kept = self.times < time
+        own = {name: getattr(self, name)[kept] for name in ("times", "values", "weights")}
+        return replace(self, **own)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user said of the columns: see `fishdown.calibrate`."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    relative: Sequence[str] = ()
+    drive: Sequence[str] | None = None
+    error: str | Mapping[str, str] | None = None
+    weights: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Observations:
+    """The series of a sheet, sorted into those that drive the run and those that it is fitted to.
+
+    Args:
+        plan: The scenario.
+        sheet: The data.
+        reading: What the user said of its columns.
+        fitted: The keys to be estimated. An effort that is among them does not drive.
+
+    Attributes:
+        span: With calendar times, the time that a flow is the total of. Otherwise flows are rates.
+    """
+
+    def __init__(self, plan: Plan, sheet: Sheet, reading: Reading, fitted: Collection[str]) -> None:
+        self._plan, self._sheet, self._reading = plan, sheet, reading
+        self.name, self.notes = sheet.name, list(sheet.notes)
+        self._meanings = self._interpret()
+        self.span: float | None = None
+        self._origin, self._stretch, self._first = self._clock()
+        drivers = self._drivers(fitted)
+        self.drivers = [self._observed(own, drives=True) for own in drivers]
+        self.fitted = [self._observed(own) for own in self._meanings if own not in drivers]
+        self.fitted = [own for own in self.fitted if own.weight > 0] or self._catch_rates()
+
+    @property
+    def all(self) -> list[Observed]:
+        """Every series that is used."""
+        return self.drivers + self.fitted
+
+    def _interpret(self) -> dict[int, Meaning]:
+        """Return the meaning of each series that is used, by its place in the sheet."""
+        plan, every, reading = self._plan, self._sheet.series, self._reading
+        headings = list(dict.fromkeys(own.name for own in every))
+        told = {i: to for name, to in reading.columns.items() for i in self._find(name, "column")}
+        found, unknown = {}, []
+        for i, own in enumerate(every):
+            if i in told and str(told[i]).lower() == "none":
+                continue
+            guess = meaning(plan, own.name, headings)
+            if i in told:
+                indicator = plan.catalogue.find(str(told[i]), f"the column {own.name}").name
+                guess = Meaning(indicator, bool(guess and guess.relative))
+            elif self._spread_of(own, every):
+                continue
+            if guess is None:
+                unknown.append(own.name)
+            else:
+                found[i] = guess
+        for i in (i for name in reading.relative for i in self._find(name, "relative", found)):
+            if i not in found:
+                raise InputError(f"say what {every[i].name} follows: --column COLUMN=INDICATOR")
+            found[i] = replace(found[i], relative=True)
+        if unknown:
+            names = ", ".join(dict.fromkeys(unknown))
+            how = f'name it as in --column "{unknown[0]}=biomass", or rename the column'
+            if not found:
+                raise InputError(f"{self.name}: no indicator is known by the name {names}; {how}")
+            self.notes.append(
+                f"Left out, as no indicator has that name: {names}. To use one, {how}."
+            )
+        if not found:
+            raise InputError(f"every column of {self.name} is left out; keep one")
+        return found
+
+    def _find(self, name: str, flag: str, known: Mapping[int, Meaning] | None = None) -> list[int]:
+        """Return the series that a user means by a heading, or by an indicator."""
+        every = self._sheet.series
+        found = [
+            i for i, own in enumerate(every) if slug(name) in map(slug, (own.name, own.column))
+        ]
+        found += [
+            i for i, own in (known or {}).items() if f"{own.indicator}.".startswith(f"{name}.")
+        ]
+        if not found:
+            hint = suggest(name, [own.name for own in every])
+            raise InputError(f"--{flag} has {name}, which is not a column of {self.name}. {hint}")
+        return sorted(set(found))
+
+    @staticmethod
+    def _spread_of(own: Series, every: list[Series]) -> tuple[str, str] | None:
+        """Return the heading whose precision a column gives, or "" for all, and in what form."""
+        parts = _SPREADS.fullmatch(slug(own.column))
+        if parts and (not parts[1] or any(slug(other.column) == parts[1] for other in every)):
+            return parts[1] or "", parts[2]
+        return None
+
+    def _clock(self) -> tuple[float, float, float]:
+        """Return a, b and c, such that the scenario's time is a + b (the data's time - c)."""
+        plan, clock, every = self._plan, self._sheet.clock, self._sheet.series
+        timeline, unit = plan.timeline, slug(plan.units.time).removesuffix("s")
+        if clock != "year" and not (clock == "month" and unit not in ("", "month")):
+            return 0.0, 1.0, 0.0
+        stretch = timeline.per_year / (12 if clock == "month" else 1)
+        flows = [every[i] for i, own in self._meanings.items() if _is_flow(plan, own.indicator)]
+        if flows:
+            steps = np.concatenate([[1.0], *(np.diff(own.times) for own in flows)])
+            self.span = timeline.dt * round(steps.min() * stretch / timeline.dt)
+            if not self.span:
+                raise InputError(
+                    f"{self.name} has {flows[0].name} more often than the scenario's step of "
+                    f"{timeline.dt:g}; add it up by step"
+                )
+        if stretch == 1 and clock == "year":
+            return 0.0, 1.0, 0.0
+        first = min(every[i].times[0] for i in self._meanings)
+        self.notes.append(f"The {clock} {first:g} of the data is time {timeline.start:g}.")
+        return timeline.start, stretch, first
+
+    def _drivers(self, fitted: Collection[str]) -> list[int]:
+        meanings, plan = self._meanings, self._plan
+        able = {
+            i: own.indicator.partition(".")[0]
+            for i, own in meanings.items()
+            if not own.relative and self._sheet.series[i].patch is None
+            if own.indicator.partition(".")[0] in ("catch", "effort")
+            and own.indicator != "effort.inside"
+        }
+        if (asked := self._reading.drive) is not None:
+            chosen = [i for n in asked if n != "none" for i in self._find(n, "drive", meanings)]
+            for i in set(chosen) - able.keys():
+                raise InputError(
+                    f"{self._sheet.series[i].name} is no catch or effort, so cannot drive"
+                )
+            return sorted(set(chosen))
+        others = [own for i, own in meanings.items() if i not in able]
+        indexed = bool(others) and all(own.relative for own in others)
+        own_choice = "catch" in plan.calibrate.drive and len(set(able.values())) + len(others) > 1
+        fixed = not plan.instruments and "entry" not in plan.features
+        return [
+            i
+            for i, kind in able.items()
+            if (kind == "catch" and (indexed or own_choice))
+            or (
+                kind == "effort"
+                and (fixed or indexed or "effort" in plan.calibrate.drive)
+                and (others or "catch" in able.values())
+                and not any(key.endswith((".effort", ".multiplier")) for key in fitted)
+            )
+        ]
+
+    def _observed(self, i: int, drives: bool = False) -> Observed:
+        own, what, plan = self._sheet.series[i], self._meanings[i], self._plan
+        kind = what.indicator.partition(".")[0]
+        for at in np.flatnonzero(own.values < 0) if kind not in _SIGNED else ():
+            raise InputError(
+                f"{self._sheet.place(own, at)}: {kind} cannot be negative, as "
+                f"{own.values[at]:g} is; correct it, or if it marks a gap leave the cell empty"
+            )
+        times = np.round(self._origin + self._stretch * (own.times - self._first), 8)
+        values = own.values / (self.span if self.span and _is_flow(plan, what.indicator) else 1.0)
+        name = own.name if own.patch is None else f"{own.name}, {own.patch}"
+        if drives:
+            self._refuse_gaps(own)
+            return Observed(name, what.indicator, times, values, np.ones(len(times)))
+        lognormal = self._law(i) == "lognormal"
+        return Observed(
+            name,
+            what.indicator,
+            times,
+            values,
+            self._precision(own, lognormal),
+            self._patch(own, what.indicator),
+            what.relative,
+            lognormal,
+            self._weight(i),
+        )
+
+    def _refuse_gaps(self, own: Series) -> None:
+        steps = np.diff(own.times)
+        for at in np.flatnonzero(steps > 1.5 * steps.min(initial=math.inf)):
+            raise InputError(
+                f"{self._sheet.place(own, at)}: {own.name} drives the run, but has no value "
+                f"between {own.times[at]:g} and {own.times[at + 1]:g}; fill the gap, with 0 if "
+                "there was no fishing"
+            )
+
+    def _law(self, i: int) -> str:
+        own, given = self._sheet.series[i], self._reading.error or self._plan.calibrate.error
+        if isinstance(given, Mapping):
+            laws = [law for n, law in given.items() if i in self._find(n, "error", self._meanings)]
+            given = laws[-1] if laws else None
+        if given not in (None, *LAWS):
+            raise InputError(f"error is {shown(given)}; it must be lognormal or normal")
+        if given != "normal" and (own.values <= 0).any():
+            if given or self._meanings[i].relative:
+                raise InputError(
+                    f"{self._sheet.place(own, int(own.values.argmin()))}: a lognormal error needs "
+                    "a value above 0; leave the cell empty if it is a gap, or use --error normal"
+                )
+            return "normal"
+        return given or "lognormal"
+
+    def _weight(self, i: int) -> float:
+        weight = 1.0
+        for name, given in self._reading.weights.items():
+            if (
+                isinstance(given, bool)
+                or not isinstance(given, int | float)
+                or not 0 <= given < 1e9
+            ):
+                raise InputError(f"the weight of {name} is {shown(given)}; it must be 0 or more")
+            weight = given if i in self._find(name, "weight", self._meanings) else weight
+        return float(weight)
+
+    def _precision(self, own: Series, lognormal: bool) -> Array:
+        """Return each value's weight, from a column such as `cpue_cv` on the same lines."""
+        every = self._sheet.series
+        for other in every:
+            of, form = self._spread_of(other, every) or (None, "")
+            spread = dict(zip(other.lines, other.values, strict=True))
+            if of not in ("", slug(own.column)) or not spread.keys() & set(own.lines):
+                continue
+            for line in (line for line in own.lines if not spread.get(line, 0) > 0):
+                raise InputError(
+                    f"{self.name}, line {line}, column {other.column} needs a number above 0"
+                )
+            given = np.array([spread[line] for line in own.lines])
+            if form != "weight":
+                sizes = np.maximum(np.abs(own.values), 1e-3 * np.abs(own.values).max())
+                given = given * sizes if form == "cv" else given
+                given = 1 / (np.log1p((given / sizes) ** 2) if lognormal else given**2)
+            self.notes.append(f"The values of {own.name} are weighted by {other.column}.")
+            return given / np.exp(np.log(given).mean())
+        return np.ones(len(own.times))
+
+    def _patch(self, own: Series, indicator: str) -> int | None:
+        if own.patch is None:
+            return None
+        count = self._plan.sea.patches
+        names = list(dict.fromkeys(slug(other.patch or "") for other in self._sheet.series))
+        if count == len(names) == 1:
+            return None
+        kind, _, label = indicator.partition(".")
+        maps = {field.name: field.labels for field in self._plan.catalogue.fields}
+        if kind not in BY_PATCH or label not in maps.get(kind, ()):
+            raise InputError(
+                f"{self.name} has {own.name} by patch, but only one species' biomass or catch, or "
+                "a cover, can be; give it for the whole sea"
+            )
+        if re.fullmatch(r"\d{1,9}", own.patch, re.ASCII) and int(own.patch) < count:
+            return int(own.patch)
+        if len(names) != count or any(name.isdigit() for name in names):
+            raise InputError(
+                f"{self.name}, line {own.lines[0]}, column patch has {shown(own.patch)}; "
+                f"write its number, from 0 to {count - 1}"
+            )
+        order = f"Patches are taken in the order of the file: {', '.join(names)}."
+        self.notes += [order] * (order not in self.notes)
+        return names.index(slug(own.patch))
+
+    def _catch_rates(self) -> list[Observed]:
+        """Return catch per unit effort as an index, where both drive and nothing else is given."""
+        catches = [own for own in self.drivers if own.indicator.startswith("catch")]
+        efforts = [own for own in self.drivers if own not in catches]
+        rates = []
+        for catch in catches:
+            _, _, of = catch.indicator.partition(".")
+            fleet = of.removeprefix("fleet.") if of.startswith("fleet.") else None
+            for effort in efforts if fleet or len(efforts) == 1 else ():
+                times, i, j = np.intersect1d(catch.times, effort.times, return_indices=True)
+                kept = (catch.values[i] > 0) & (effort.values[j] > 0)
+                if kept.any() and fleet in (None, effort.indicator.partition(".")[2]):
+                    stock = f"biomass.{of}" if of and not fleet else "biomass"
+                    rate = catch.values[i][kept] / effort.values[j][kept]
+                    name, even = f"{catch.name} / {effort.name}", np.ones(len(rate))
+                    lognormal = (self._reading.error or self._plan.calibrate.error) != "normal"
+                    rates.append(
+                        Observed(name, stock, times[kept], rate, even, None, True, lognormal)
+                    )
+        if not rates:
+            raise InputError(
+                f"{self.name} has nothing to fit besides what drives the run; add an index (a "
+                "column named cpue or index), or effort"
+            )
+        return rates
+
+
+def _is_flow(plan: Plan, indicator: str) -> bool:
+    return plan.catalogue.indicators[indicator].unit.endswith("/time")

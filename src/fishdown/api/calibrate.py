@@ -1,0 +1,131 @@
+"""`calibrate`: fit a scenario's parameters to observed series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.calibration.observations import Reading
+from fishdown.calibration.study import Calibration, Findings
+from fishdown.core.errors import InputError
+from fishdown.core.series import open_table, read_sheet
+from fishdown.views.calibrate_summary import calibrate_summary
+from fishdown.views.page import Summary
+from fishdown.views.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from fishdown.views.style import Chart
+
+
+def calibrate(
+    scenario: Source,
+    data: Any,
+    fit: Mapping[str, Any] | Sequence[str] | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    drive: str | Sequence[str] | None = None,
+    relative: str | Sequence[str] = (),
+    error: str | Mapping[str, str] | None = None,
+    weights: Mapping[str, float] | None = None,
+    hindcast: int | None = None,
+    posterior: bool = False,
+    budget: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "CalibrateResult":
+    """Estimate parameters from series of any indicators, and return the fitted scenario.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        data: A CSV or Excel file, or a pandas frame, with a column of times.
+        fit: The dotted keys to estimate, each with its `(low, high)` or `None`. A `*` in a key fits
+            every value that it matches. By default they are those of the `[calibrate]` table.
+        columns: The indicator of each column whose heading does not say, or `"none"`.
+        drive: The catches and efforts that drive the run, and are not fitted; or `"none"`.
+        relative: The columns that are only proportional to their indicator.
+        error: `"lognormal"` or `"normal"`, for all columns or by column.
+        weights: A factor on the log-likelihood of some columns.
+        hindcast: How many of the last times to leave out and predict; a fifth by default.
+        posterior: Sample the posterior, for the intervals and the draws.
+        budget: About how many candidates the global search tries.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed, of the runs and of the search; the scenario's own by default.
+        replicates: How many runs each candidate gets, if anything is random.
+        out: A folder to save the result in.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        progress: Show a progress bar.
+    """
+    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    if hindcast is not None and hindcast < 0:
+        raise InputError(f"hindcast is {hindcast}; give how many times to leave out, or 0")
+    reading = Reading(
+        columns or {},
+        [relative] if isinstance(relative, str) else relative,
+        [drive] if isinstance(drive, str) else drive,
+        error,
+        weights or {},
+    )
+    sheet = read_sheet(open_table(data))
+    study = Calibration(prepared, sheet, fit, reading, replicates, budget, threads, scheduler)
+    fitted = study.run(partial(progress_bar, shown=progress), hindcast, posterior)
+    return CalibrateResult(fitted, study.found)._kept(out, overwrite)
+
+
+class CalibrateResult(Result):
+    """A fit. Its `scenario` is the fitted one, in which each replicate takes one of the draws.
+
+    Attributes:
+        parameters: The estimate of each key.
+        derived: `msy`, `b_msy`, `f_msy`, `effort_msy`, and the stock at the end of the data.
+        intervals: The 95% interval of each of those.
+        nll: The negative log-likelihood.
+        warnings: Why the fit may mislead.
+        series: For each fitted series, its indicator, error, catchability and misfit.
+        hindcast: For each, the error on the times left out, beside that of a naive forecast.
+        fit: One row for each observation, with the fitted value, its band and the residual.
+        draws: One row for each draw of the parameters. The first is the estimate.
+    """
+
+    command: ClassVar[str] = "calibrate"
+
+    def __init__(self, scenario: Scenario, found: Findings) -> None:
+        super().__init__(scenario)
+        self._found = found
+        self.parameters, self.derived = found.parameters, found.derived
+        self.intervals, self.nll, self.warnings = found.intervals, found.nll, found.warnings
+        self.series, self.hindcast = found.series, found.hindcast
+        self.fit, self.draws = found.tables["fit"], found.tables["draws"]
+
+    def _findings(self) -> dict[str, Any]:
+        found = self._found
+        return {f.name: getattr(found, f.name) for f in fields(found)} | {"tables": [*found.tables]}
+
+    def _summary(self) -> Summary:
+        return calibrate_summary(self._plan, self._found)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.calibrate_charts import calibrate_charts
+
+        return calibrate_charts(self._plan, self._found)
+
+    def _write(self, folder: Path) -> None:
+        for name, table in self._found.tables.items():
+            storage.write_table(table, folder, name)
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        found = Findings(**{f.name: record[f.name] for f in fields(Findings)})
+        found.tables = {name: storage.read_table(folder, name) for name in record["tables"]}
+        return cls(scenario, found)

@@ -1,0 +1,78 @@
+"""`fishdown calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fishdown.cli import app as shared
+
+Texts = list[str] | None
+
+
+@shared.app.command()
+def calibrate(
+    scenario: shared.ScenarioName,
+    data: Annotated[Path, Option(metavar="FILE", help="The observations, as CSV or Excel.")],
+    fit: Annotated[
+        Texts, Option(metavar="KEY[=LOW:HIGH]", help="What to estimate. Repeat it for more.")
+    ] = None,
+    column: Annotated[
+        Texts, Option(metavar="COLUMN=INDICATOR", help="What a column measures, or none.")
+    ] = None,
+    drive: Annotated[
+        Texts, Option(metavar="COLUMN", help="A catch or effort that drives the run, or none.")
+    ] = None,
+    relative: Annotated[
+        Texts, Option(metavar="COLUMN", help="An index with a catchability of its own.")
+    ] = None,
+    error: Annotated[
+        Texts, Option(metavar="[COLUMN=]LAW", help="lognormal, the default, or normal.")
+    ] = None,
+    weight: Annotated[
+        Texts, Option(metavar="COLUMN=WEIGHT", help="A factor on a column's log-likelihood.")
+    ] = None,
+    hindcast: Annotated[
+        int | None, Option(metavar="N", help="Leave out and predict the last N times; 0 for none.")
+    ] = None,
+    posterior: Annotated[
+        bool, Option("--posterior", help="Sample the posterior, for intervals and draws.")
+    ] = False,
+    budget: Annotated[
+        int | None, Option(metavar="N", help="About how many candidates the search tries.")
+    ] = None,
+    set: shared.Set = None,
+    seed: shared.Seed = None,
+    replicates: shared.Replicates = None,
+    threads: shared.Threads = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    no_report: shared.NoReport = False,
+    json: shared.Json = False,
+) -> None:
+    """Fit parameters to observed series, and save the fitted scenario."""
+    from fishdown.api.calibrate import calibrate as estimate
+
+    shared.claim(out, overwrite)
+    for_all = error and len(error) == 1 and "=" not in error[0]
+    result = estimate(
+        scenario,
+        data,
+        fit,
+        columns=shared.read_pairs(column, "--column"),
+        drive=drive or None,
+        relative=relative or (),
+        error=error[0] if error and for_all else shared.read_pairs(error, "--error"),
+        weights={k: shared.read_value(v) for k, v in shared.read_pairs(weight, "--weight").items()},
+        hindcast=hindcast,
+        posterior=posterior,
+        budget=budget,
+        set=shared.read_settings(set),
+        seed=seed,
+        replicates=replicates,
+        threads=threads,
+        scheduler=scheduler,
+        progress=True,
+    )
+    shared.deliver(result, out, overwrite, no_report, json)
