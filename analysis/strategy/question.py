@@ -98,7 +98,7 @@ class Question:
         names = _names(objectives, needs)
         found.require = [str(need) for need in needs]
         if self.reserve is not None:
-            site = Site(plan.scenario, self.reserve, found.reserve["closure"])
+            site = Site(plan.scenario, self.reserve, found.reserve["closure"], self.at_equilibrium)
             design_reserve(study, site, objectives, needs, self.budget)
             return
         controls = self._controls(plan)

@@ -41,7 +41,13 @@ class Site:
         shapes: The sea and the budget.
     """
 
-    def __init__(self, scenario: Scenario, share: float, closure: str | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        share: float,
+        closure: str | None = None,
+        at_equilibrium: bool = False,
+    ) -> None:
         if isinstance(share, bool) or not isinstance(share, int | float) or not 0 < share <= 1:
             raise InputError(
                 f"reserve is {shown(share)}; it must be a share of the area, above 0 and at most "
@@ -59,6 +65,13 @@ class Site:
             scenario = Scenario(document, scenario.files, scenario.source)
         self.scenario, self.plan = scenario, Plan(scenario) if self.added else plan
         self.present: Design = _closed(self.plan, self.name)
+        self._steady = at_equilibrium
+        start, begins = plan.timeline.start, self.plan.instruments[self.name].start
+        if at_equilibrium and begins is not None and begins > start:
+            raise InputError(
+                f"policy.{self.name} takes effect at {begins:g}, but an equilibrium has the rules "
+                f"of the start; add --set policy.{self.name}.from={start:g}"
+            )
 
     def values(self, design: Design) -> dict[str, Any]:
         """Return the key and value that put a design in the scenario."""
@@ -74,6 +87,8 @@ class Site:
         return self._candidates(np.array([nothing, half, ~nothing]))
 
     def _candidates(self, designs: Design) -> dict[str, Any]:
+        if self._steady:  # steady states take no value by patch, so each design gets its own plan
+            return {f"policy.{self.name}.patches": [np.flatnonzero(d).tolist() for d in designs]}
         return {f"policy.{self.name}.closed": designs.astype(float)}
 
     def layers(self) -> list[Array]:
