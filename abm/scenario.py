@@ -61,9 +61,10 @@ class Scenario:
         """Return a copy with these dotted keys set, in order.
 
         `None` removes a key. `KEY@TIME` changes a parameter from that time on.
+        `fleets.*.KEY` sets a key of every fleet.
         """
         document, contents = self.document, dict(self.files.contents)
-        for key, given in (values or {}).items():
+        for key, given in _each_name(self.document, values or {}):
             path = tuple(key.split("."))
             if not all(path):
                 raise InputError(f"{shown(key)} is not a key; write it as in ecosystem.K")
@@ -250,6 +251,17 @@ def _set(old: Any, path: tuple[str, ...], value: Any) -> Any:
     table = _open(old, path[0])
     table[path[0]] = _set(table.get(path[0]), path[1:], value)
     return {name: item for name, item in table.items() if item is not None}
+
+
+def _each_name(document: dict[str, Any], values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield the keys and values, with `fleets.*.KEY` once for each fleet."""
+    for key, value in values.items():
+        if not key.startswith("fleets.*."):
+            yield key, value
+        elif isinstance(fleets := document.get("fleets"), dict) and fleets:
+            yield from ((key.replace("*", name, 1), value) for name in fleets)
+        else:
+            raise InputError(f"{key} sets nothing, as there are no fleets; add one")
 
 
 def _refuse_misspelt(document: dict[str, Any], path: tuple[str, ...], source: str) -> None:
