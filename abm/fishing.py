@@ -90,6 +90,29 @@ def remove_catch(x: Array, dx: Array, F: Array, fished: Index) -> None:
             dx[c, l] -= F[c, l] * x[c, l]
 
 
+@kernel
+def return_discards(
+    x: Array,
+    dx: Array,
+    q: Array,
+    power: Array,
+    per_area: Array,
+    discarded: Array,
+    weight: Array,
+    pair_metier: Index,
+    pair_component: Index,
+    routes: Index,
+    fates: Array,
+) -> None:
+    """Add a share of a pair's discards to a row, for each (pair, row) of `routes`."""
+    for k in range(len(routes)):
+        j, row = routes[k, 0], routes[k, 1]
+        m, c = pair_metier[j], pair_component[j]
+        share = fates[k] * weight[c]
+        for l in range(x.shape[1]):
+            dx[row, l] += share * discarded[j, l] * q[j, l] * power[m, l] * per_area[l] * x[c, l]
+
+
 def _allocate(block: "Block", bent: bool) -> None:
     """Add the fleets' arrays, each [fleet, métier or pair; lane]."""
     fleets, arrays = block.plan.fleets, block.arrays
@@ -156,3 +179,6 @@ def wire(block: "Block") -> None:
     block.phases["fish"].append(mortality)
     if plan.dynamics.continuous:
         block.add("rates", remove_catch, fished=index(fished))
+    if fleets.fates:
+        routes, fates = np.hsplit(np.array(fleets.fates), [2])
+        block.add("rates", return_discards, routes=index(routes), fates=fates.flatten())

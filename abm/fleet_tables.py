@@ -10,6 +10,7 @@ class Metier(Section):
     """One `[fleets.NAME.metiers.NAME]` table. A fleet can give these keys for all its métiers."""
 
     label: str = setting("the name as people read it", "")
+    gear: str | None = setting("one of ecosystem.gears, whose catch and discards it takes", None)
     catchability: Value = parameter(
         "fishing mortality per unit of effort density", None, minimum=0, by="fish"
     )

@@ -21,7 +21,7 @@ from fishdown.core.arrays import Array, index
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.schema import Path, named
 from fishdown.core.values import Cell
-from fishdown.ecosystems.base import Dynamics
+from fishdown.ecosystems.base import Dynamics, Gear
 
 DEFAULT_VESSELS = 100
 
@@ -85,10 +85,13 @@ class Fleets:
             )
             for name in names
         }
+        self._gears = dynamics.gears
         self._pairs: list[tuple[int, int]] = []
         self.metier_keys: list[str] = []
         """`FLEET.METIER` of each métier."""
         self.metier_labels: list[str] = []
+        self.fates: list[tuple[int, int, float]] = []
+        """A pair, a row of the state, and the share of the pair's discards that goes to it."""
         self.all: list[Fleet] = []
         for name, table in named(tables, "fleets").items():
             self.all.append(self._read(name, table, sea))
@@ -180,11 +183,17 @@ class Fleets:
         for role in METIER_ROLES:
             self._cells[f"metier.{role}"].append(_first_given(own[role][0], shared[role][position]))
         before = len(self._pairs)
+        gear = self._gear(metier.gear, key) if metier.gear else self._gear(table.gear, key[:2])
         for i, component in enumerate(self._fish):
             pair = {role: _first_given(own[role][i], shared[role][i]) for role in PAIR_ROLES}
             pair["prices"] = _first_given(pair["prices"], self._prices[i])
+            for role in ("catchability", "discarded"):
+                if not pair[role].given and component in getattr(gear, role):
+                    cell = (own if metier.gear else shared)[role][i]
+                    pair[role] = replace(cell, level=getattr(gear, role)[component], given=True)
             aimed = table.targets is None or pair["catchability"].names[0] == key[-1]
             if own["catchability"][i].given or (aimed and pair["catchability"].given):
+                self.fates += [(len(self._pairs), *fate) for fate in gear.fate.items()]
                 self._pairs.append((len(self.metier_keys), component))
                 for role, cell in pair.items():
                     self._cells[f"pair.{role}"].append(cell)
@@ -196,6 +205,14 @@ class Fleets:
             )
         self.metier_keys.append(f"{key[1]}.{key[-1]}")
         self.metier_labels.append(metier.label or key[-1])
+
+    def _gear(self, name: str | None, key: Path) -> Gear:
+        if name is not None and name not in self._gears:
+            raise InputError(
+                f"{'.'.join(key)}.gear is {name}, which is not in ecosystem.gears. "
+                + suggest(name, self._gears)
+            )
+        return Gear({}, {}, {}) if name is None else self._gears[name]
 
     def _review(self, fleet: Fleet, sea: Sea) -> None:
         """Refuse shares that leave no effort anywhere, and note what the user may not expect."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -49,6 +50,13 @@ class Parameters:
         for name, rule in section.parameters().items():
             shape = tuple(len(list(leaves(self.reader.axes[axis]))) for axis in rule.by)
             self.add(".".join((*key, name)), self.read(section, key, name), shape)
+
+    def fill(self, role: str, levels: Iterable[float]) -> None:
+        """Give these levels to the cells of a role that the scenario leaves out."""
+        self.cells[self.roles[role][0]] = [
+            cell if cell.given else replace(cell, level=level, given=True)
+            for cell, level in zip(self.of(role), levels, strict=True)
+        ]
 
     def add_blank(self, role: str, count: int) -> None:
         """Append a role of zeros that no key sets, for instruments to add to."""

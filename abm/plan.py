@@ -159,6 +159,8 @@ class Plan:
         sizes = {component.path: component.body for component in components}
         self.parameters = Parameters(Reader(files, self.sea.patches, self.dynamics.all_axes, sizes))
         self.parameters.declare(self.ecosystem, ("ecosystem",))
+        if self.dynamics.initial is not None:
+            self.parameters.fill("ecosystem.initial", self.dynamics.initial)
         self.parameters.declare(seascape, ("seascape",))
         self.reserve("x", [".".join(component.path) for component in components])
 

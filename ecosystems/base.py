@@ -58,6 +58,21 @@ class Component:
 
 
 @dataclass(frozen=True)
+class Gear:
+    """The catch that an ecosystem was balanced with, by row. A métier names it as its `gear`.
+
+    Attributes:
+        catchability: The fishing mortality at an effort density of 1.
+        discarded: The share of the catch that is discarded.
+        fate: The share of all its discards that each of these rows receives.
+    """
+
+    catchability: Mapping[int, float]
+    discarded: Mapping[int, float]
+    fate: Mapping[int, float]
+
+
+@dataclass(frozen=True)
 class Dynamics:
     """An ecosystem's components and kernels. Give `rates` for continuous time, or else `step`.
 
@@ -79,6 +94,8 @@ class Dynamics:
         axes: Further names that parameters can be given by.
         flows: Indicators of its own, each with the row of a `memory` component. The step writes
             the flow, per unit of area and time, in that row of `exposed`.
+        initial: The density of each component, where `ecosystem.initial` gives none.
+        gears: Its gears, by name.
     """
 
     components: Sequence[Component]
@@ -93,6 +110,8 @@ class Dynamics:
     work: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     axes: Mapping[str, Tree] = field(default_factory=dict)
     flows: Mapping[str, int] = field(default_factory=dict)
+    initial: Sequence[float] | None = None
+    gears: Mapping[str, Gear] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if (self.rates is None) == (self.step is None):
