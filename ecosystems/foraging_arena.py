@@ -1,0 +1,269 @@
+"""A balanced Ecopath web, moved by the simplest foraging arena (Walters et al. 1997).
+
+With b the biomass over its balanced value, Q0 the balanced flows and v the vulnerability:
+
+    A_j = v_j b_j / (v_j - 1 + b_j)        Q_ij = Q0_ij b_i A_j       j eats i
+
+At b = 1, under the catch that the web was balanced with, nothing changes.
+"""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fishdown.core.arrays import Array, Index, index
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.jit import jit, kernel
+from fishdown.core.schema import Parameter, Value, check_name, parameter, setting
+from fishdown.core.tiles import TILE, load, store, tile
+from fishdown.core.values import Reader
+from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, Gear, read_names
+from fishdown.ecosystems.mass_balance import Balance, Web, balance
+
+# The rows of the table `base`.
+_PER_BIOMASS, _OUTSIDE, _GROWTH, _FAECES, _DEATH, _LOSS = range(6)
+
+
+@kernel
+def rates(
+    x: Array,
+    dx: Array,
+    vulnerability: Array,
+    productivity: Array,
+    mortality: Array,
+    base: Array,
+    meals: Array,
+    meals_from: Index,
+    threats: Array,
+    threats_from: Index,
+    fates: Array,
+    fates_from: Index,
+    b: Array,
+    active: Array,
+    food: Array,
+    threat: Array,
+    waste: Array,
+    supply: Array,
+) -> None:
+    """Rates in biomass per unit time. C is food eaten, and a producer has C / C0 = A.
+
+    dB_i/dt = productivity_i B0_i PB_i C_i / C0_i - sum_j Q_ij - mortality_i M0_i B_i - b_i BA_i
+    dB_d/dt = inflow_d + sum_i fate_id (dead matter and faeces) - sum_j Q_dj - b_d export_d
+    """
+    count, lanes = x.shape
+    living = len(vulnerability)
+    # One lane is a loop over groups, and several are loops over lanes, with the same arithmetic.
+    if lanes == 1:
+        for i in range(count):
+            b[i, 0] = x[i, 0] * base[_PER_BIOMASS, i]
+        for i in range(living):
+            active[i, 0] = _activity(b[i, 0], vulnerability[i, 0])
+    else:
+        for i in range(count):
+            scale = base[_PER_BIOMASS, i]
+            for l in range(lanes):
+                b[i, l] = x[i, l] * scale
+            for l in range(lanes if i < living else 0):
+                active[i, l] = _activity(b[i, l], vulnerability[i, l])
+    _weigh(meals, meals_from, b, food)
+    _weigh(threats, threats_from, active, threat)
+    if lanes == 1:
+        for i in range(living):
+            eaten = active[i, 0] * (food[i, 0] + base[_OUTSIDE, i])
+            dead = mortality[i, 0] * base[_DEATH, i] * b[i, 0]
+            waste[i, 0] = dead + base[_FAECES, i] * eaten
+            grown = productivity[i, 0] * base[_GROWTH, i] * eaten
+            food[i, 0] = grown - dead
+        for i in range(living):
+            dx[i, 0] = food[i, 0] - b[i, 0] * (threat[i, 0] + base[_LOSS, i])
+    else:
+        for i in range(living):
+            outside, growth, faeces = base[_OUTSIDE, i], base[_GROWTH, i], base[_FAECES, i]
+            death, loss = base[_DEATH, i], base[_LOSS, i]
+            for l in range(lanes):
+                eaten = active[i, l] * (food[i, l] + outside)
+                dead = mortality[i, l] * death * b[i, l]
+                waste[i, l] = dead + faeces * eaten
+                food[i, l] = productivity[i, l] * growth * eaten - dead
+            for l in range(lanes):
+                dx[i, l] = food[i, l] - b[i, l] * (threat[i, l] + loss)
+    _weigh(fates, fates_from, waste, supply)
+    for i in range(living, count):
+        for l in range(lanes):
+            gain = supply[i - living, l] + base[_OUTSIDE, i]
+            dx[i, l] = gain - b[i, l] * (threat[i, l] + base[_LOSS, i])
+
+
+@jit
+def _activity(b: float, v: float) -> float:
+    """A. A stage of the integrator can dip below 0, where the formula has a pole."""
+    size = max(b, 0.0)
+    return v * size / (v - 1.0 + size + 1e-300)
+
+
+@jit
+def _weigh(weights: Array, sources: Index, values: Array, out: Array) -> None:
+    """Write out_j = sum_i weights_ij values_i. Row j of `sources` is a count, then those i."""
+    if out.shape[1] == 1:
+        across = out.reshape(1, -1)
+        for j in range(0, len(out), TILE):
+            total = tile(0.0)
+            for i in range(len(values)):
+                total = total + load(weights, i, j) * values[i, 0]
+            store(across, 0, j, total)
+        return
+    for l in range(0, out.shape[1], TILE):
+        for j in range(len(out)):
+            total = tile(0.0)
+            for k in range(1, sources[j, 0] + 1):
+                total = total + weights[sources[j, k], j] * load(values, sources[j, k], l)
+            store(out, j, l, total)
+
+
+def _sources(weights: Array) -> Index:
+    order = np.argsort(weights.T == 0, axis=1, kind="stable")
+    return index(np.c_[np.count_nonzero(weights, axis=0), order])
+
+
+_POSITIVE, _AMOUNT = Parameter("", positive=True), Parameter("", minimum=0)
+_SHARE = Parameter("", minimum=0, maximum=1)
+_INPUTS = {
+    "biomass": replace(_POSITIVE, by=("group",)),
+    "pb": replace(_POSITIVE, by=("group",)),
+    "qb": replace(_AMOUNT, by=("living",)),
+    "ee": replace(_AMOUNT, by=("living",)),
+    "pq": replace(_POSITIVE, by=("living",)),
+    "accumulation": Parameter("", by=("living",)),
+    "unassimilated": replace(_SHARE, by=("living",)),
+    "imported": replace(_SHARE, by=("living",)),
+    "inflow": replace(_AMOUNT, by=("pool",)),
+    "diet": replace(_AMOUNT, by=("group", "living")),
+    "fate": replace(_SHARE, by=("living", "pool")),
+    "landings": replace(_AMOUNT, by=("living", "gear")),
+    "discards": replace(_AMOUNT, by=("living", "gear")),
+    "discard_fate": replace(_SHARE, by=("gear", "pool")),
+}
+_MAY_BE_UNKNOWN = ("biomass", "pb", "qb", "ee", "pq")
+
+
+class ForagingArena(Ecosystem):
+    """The inputs of an Ecopath model. The web is balanced when it is read, and starts there."""
+
+    name: ClassVar[str] = "foraging-arena"
+
+    groups: Value = setting('all groups, as in ["cod", "krill"] or { table = "groups.csv" }')
+    producers: list[str] = setting("the groups that are producers", [])
+    detritus: list[str] = setting("the groups that are detritus", [])
+    gears: list[str] = setting("the gears whose catch the web is balanced with", [])
+    biomass: Value = setting("biomass per unit area; or give ee", None)
+    pb: Value = setting("production over biomass", None)
+    qb: Value = setting("consumption over biomass", None)
+    ee: Value = setting("the share of production that is used in the system", None)
+    pq: Value = setting("production over consumption, in place of pb or qb", None)
+    accumulation: Value = setting("biomass that accumulates or emigrates per unit time", None)
+    unassimilated: Value = setting("the share of food that is not assimilated", None)
+    imported: Value = setting("the share of the diet that is eaten outside the system", None)
+    inflow: Value = setting("detritus from outside the system per unit time", None)
+    diet: Value = setting("the share of each prey (row) in each predator's diet (column)")
+    fate: Value = setting("the share of each group's waste that goes to each detritus", None)
+    landings: Value = setting("landings of each group by each gear", None)
+    discards: Value = setting("discards of each group by each gear", None)
+    discard_fate: Value = setting("the share of a gear's discards that go to each detritus", None)
+
+    initial: Value = parameter(
+        "density at the start; the balanced one if not given",
+        None,
+        unit="biomass",
+        minimum=0,
+        by="component",
+    )
+    vulnerability: Value = parameter(
+        "the most by which a group can multiply the mortality of its prey",
+        2.0,
+        minimum=1,
+        by="living",
+    )
+    productivity: Value = parameter("factor on production", 1.0, minimum=0, by="living")
+    mortality: Value = parameter("factor on other mortality", 1.0, minimum=0, by="living")
+
+    def web(self, reader: Reader) -> tuple[list[str], Web]:
+        """Return the names of the groups, the living first, and their inputs."""
+        labels = read_names(self.groups, reader.files, "ecosystem.groups")
+        for key in ("producers", "detritus"):
+            for name in getattr(self, key):
+                if name not in labels:
+                    hint = suggest(name, labels)
+                    raise InputError(f"ecosystem.{key} has the unknown group {name}. {hint}")
+        living = [name for name in labels if name not in self.detritus]
+        pools = [name for name in labels if name in self.detritus]
+        if not living or set(pools) & set(self.producers):
+            raise InputError("ecosystem.detritus must leave out the living groups")
+        if len({check_name(name, "ecosystem.gears") for name in self.gears}) < len(self.gears):
+            raise InputError("ecosystem.gears has a name twice; rename or remove one")
+        axes = {"group": living + pools, "living": living, "pool": pools, "gear": self.gears}
+        reader, inputs = reader.along(**axes), {}
+        for key, rule in _INPUTS.items():
+            shape, given = [len(axes[axis]) for axis in rule.by], getattr(self, key)
+            if given is not None and 0 in shape:
+                needed = "gears" if "gear" in rule.by and not self.gears else "detritus"
+                raise InputError(f"ecosystem.{key} needs names in ecosystem.{needed}; add them")
+            values = np.full(shape, np.nan)
+            if given is not None:
+                values.flat = reader.constants(given, f"ecosystem.{key}", rule, gaps=True)
+            inputs[key] = values if key in _MAY_BE_UNKNOWN else np.nan_to_num(values)
+        producer = np.isin(living, self.producers)
+        return axes["group"], Web([labels[name] for name in axes["group"]], producer, **inputs)
+
+    def build(self, reader: Reader) -> Dynamics:
+        """Balance the web. Producers that no gear catches, and detritus, cannot be fished."""
+        names, web = self.web(reader)
+        found, n = balance(web), len(web.producer)
+        caught = web.landings + web.discards
+        fish = np.r_[~web.producer | caught.any(axis=1), np.zeros(len(names) - n, dtype=bool)]
+        if not fish.any():
+            raise InputError("the web has only producers and detritus; add a consumer")
+        components = [
+            Component(name, trophic_level=level, kind="fish" if edible else "resource", label=label)
+            for name, label, level, edible in zip(
+                names, web.labels, found.trophic_level.tolist(), fish, strict=True
+            )
+        ]
+        gears = {
+            gear: Gear(
+                {int(i): caught[i, g] / found.biomass[i] for i in np.flatnonzero(caught[:, g])},
+                {int(i): web.discards[i, g] / caught[i, g] for i in web.discards[:, g].nonzero()[0]},
+                {n + int(d): web.discard_fate[g, d] for d in np.flatnonzero(web.discard_fate[g])},
+            )
+            for g, gear in enumerate(self.gears)
+        }
+        return Dynamics(
+            components,
+            rates=rates,
+            initial=found.biomass.tolist(),
+            gears=gears,
+            tables=_tables(web, found),
+            work={
+                **dict.fromkeys(("b", "threat"), (len(names),)),
+                **dict.fromkeys(("active", "food", "waste"), (n,)),
+                "supply": (len(names) - n,),
+            },
+            axes={"living": {name: {} for name in names[:n]}},
+        )
+
+
+def _tables(web: Web, found: Balance) -> dict[str, Any]:
+    n = len(web.producer)
+    biomass, eaten = found.biomass[:n], found.eaten
+    intake = biomass * found.qb[:n]
+    outside = np.where(web.producer, 1.0, intake * web.imported)
+    fed = eaten.sum(axis=0) + outside
+    base = np.zeros((6, len(found.biomass)))
+    np.divide(1.0, found.biomass, out=base[_PER_BIOMASS], where=found.biomass > 0)
+    base[_OUTSIDE] = np.r_[outside, web.inflow]
+    base[_GROWTH, :n] = biomass * found.pb[:n] / fed
+    base[_FAECES, :n] = web.unassimilated * intake / fed
+    base[_DEATH, :n] = biomass * found.pb[:n] * (1 - found.ee[:n])
+    base[_LOSS] = np.r_[web.accumulation, found.supply - eaten[n:].sum(axis=1)]
+    weights = {"meals": eaten, "threats": eaten.T, "fates": web.fate}
+    return {"base": base, **weights, **{f"{k}_from": _sources(w) for k, w in weights.items()}}
