@@ -18,7 +18,7 @@ from fishdown.core.schema import Parameter
 from fishdown.core.tables import Table, slug
 
 TIME_COLUMNS = frozenset({"time", "t", "year", "month", "week", "day"})
-_KEY_COLUMNS = TIME_COLUMNS | {"patch", "species", "age", "class", "sex", "stage"}
+KEY_COLUMNS = TIME_COLUMNS | {"patch", "species", "age", "class", "sex", "stage"}
 _OPTIONS = ("table", "column", "interpolate", "repeat", "value", "growth", "scale", "per")
 
 
@@ -63,10 +63,10 @@ def table_value(
 def _key_columns(table: Table) -> list[str]:
     """Return the columns that say what a row is about, with the species before its age."""
     first, *others = table.columns
-    keys = [first, *takewhile(_KEY_COLUMNS.__contains__, others[:-1])]
-    if first not in _KEY_COLUMNS and all(re.fullmatch(r"[-\d.,]*", row[0]) for row in table.rows):
+    keys = [first, *takewhile(KEY_COLUMNS.__contains__, others[:-1])]
+    if first not in KEY_COLUMNS and all(re.fullmatch(r"[-\d.,]*", row[0]) for row in table.rows):
         # A first column of numbers holds values, if the ages stand further on.
-        keys = [key for key in others if key in _KEY_COLUMNS] if "age" in others else keys
+        keys = [key for key in others if key in KEY_COLUMNS] if "age" in others else keys
     return sorted(keys, key=lambda key: key == "age") if "species" in keys else keys
 
 

@@ -74,22 +74,24 @@ class Table:
         """The header, as names."""
         return [slug(label) for label in self.labels]
 
-    def position(self, column: str) -> int:
-        """Return where a column stands."""
+    def position(self, column: str | int) -> int:
+        """Return where a column stands. A number is that place itself."""
+        if isinstance(column, int):
+            return column
         if slug(column) not in self.columns:
             raise InputError(f"{self.name} has no column {column}. {suggest(column, self.columns)}")
         return self.columns.index(slug(column))
 
-    def texts(self, column: str) -> list[str]:
+    def texts(self, column: str | int) -> list[str]:
         """Return a column as it was typed."""
         at = self.position(column)
         return [row[at] for row in self.rows]
 
-    def numbers(self, column: str, *, gaps: bool = False) -> list[float]:
+    def numbers(self, column: str | int, *, gaps: bool = False) -> list[float]:
         """Return a column as numbers. With `gaps`, an empty or NA cell gives NaN."""
-        numbers = []
+        numbers, heading = [], self.labels[column] if isinstance(column, int) else column
         for text, line in zip(self.texts(column), self.lines, strict=True):
-            where = f"{self.name}, line {line}, column {column}"
+            where = f"{self.name}, line {line}, column {heading}"
             if text.casefold() in _MISSING:
                 if not gaps:
                     raise InputError(f"{where} has no value; give a number")
@@ -139,8 +141,11 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-def read_table(data: bytes, name: str) -> Table:
-    """Read delimited text, skipping titles above the header, comments, and blank rows."""
+def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
+    """Read delimited text, skipping titles above the header, comments, and blank rows.
+
+    With `repeats`, columns may share a name, and the caller reads them by place.
+    """
     text = decode(data, name)
     declared = re.match(r'"?sep=(.)"?\n', text)
     if declared:
@@ -158,11 +163,13 @@ def read_table(data: bytes, name: str) -> Table:
     records = [(n, [cells[i] if i < len(cells) else "" for i in used]) for n, cells in records]
     filled = [sum(map(bool, cells)) for _, cells in records]
     usual = Counter(reversed(filled)).most_common(1)[0][0]
+    if 2 * max(filled) > len(used):  # the rows of a sparse matrix are as empty as a title
+        usual = max(usual, len(used) // 2 + 1)
     # A matrix may leave its corner empty, so its header can be one cell short.
     top = next(
         i
         for i, count in enumerate(filled)
-        if count >= usual or (count == usual - 1 and not records[i][1][0])
+        if count >= usual or (count == usual - 1 > 0 and not records[i][1][0])
     )
     header = records[top][1]
     body = [(line, cells) for line, cells in records[top + 1 :] if cells != header]
@@ -174,7 +181,7 @@ def read_table(data: bytes, name: str) -> Table:
             )
     table = Table(name, header, [c for _, c in body], [n for n, _ in body], delimiter)
     for column, count in Counter(table.columns).items():
-        if column and count > 1:
+        if column and count > 1 and not repeats:
             raise InputError(f"{name} has {count} columns named {column}; rename or remove one")
     if not body:
         raise InputError(f"{name} has no rows below its header")
