@@ -232,7 +232,10 @@ class ForagingArena(Ecosystem):
         gears = {
             gear: Gear(
                 {int(i): caught[i, g] / found.biomass[i] for i in np.flatnonzero(caught[:, g])},
-                {int(i): web.discards[i, g] / caught[i, g] for i in web.discards[:, g].nonzero()[0]},
+                {
+                    int(i): web.discards[i, g] / caught[i, g]
+                    for i in web.discards[:, g].nonzero()[0]
+                },
                 {n + int(d): web.discard_fate[g, d] for d in np.flatnonzero(web.discard_fate[g])},
             )
             for g, gear in enumerate(self.gears)

@@ -1,0 +1,138 @@
+"""Rpath's layout: one table of groups and fleets, and one of diets (Lucey et al. 2020)."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fishdown.calibration.importers.ecopath_tables import (
+    DETRITUS,
+    FLEET,
+    Model,
+    Names,
+    cells,
+    check_labels,
+    find_column,
+    read_diet,
+)
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError, shown
+from fishdown.core.tables import Table
+
+_COLUMNS = {
+    "biomass": ("Biomass", 0.0, math.inf),
+    "pb": ("PB", 0.0, math.inf),
+    "qb": ("QB", 0.0, math.inf),
+    "ee": ("EE", 0.0, math.inf),
+    "pq": ("ProdCons", 0.0, math.inf),
+    "accumulation": ("BioAcc", -math.inf, math.inf),
+    "unassimilated": ("Unassim", 0.0, 1.0),
+    "inflow": ("DetInput", 0.0, math.inf),
+}
+
+
+def read_rpath(base: Table, diets: Table) -> Model:
+    """Read the two tables. After its named columns, the first has fates, landings and discards."""
+    notes: list[str] = []
+    places = {key: _place(base, heading) for key, (heading, _, _) in _COLUMNS.items()}
+    name_at, type_at = _place(base, "Group"), _place(base, "Type")
+    base = _without_headings(base, notes)
+    every, types = base.texts(name_at), cells(base, type_at, 0.0, FLEET)
+    for label, line, kind in zip(every, base.lines, types, strict=True):
+        if kind not in range(FLEET + 1):
+            fault = "partly producers are not supported" if 0 < kind < 1 else "that is not a type"
+            raise InputError(
+                f"{base.name}, line {line}: {shown(label)} has the Type "
+                f"{shown(base.rows[base.lines.index(line)][type_at])}, and {fault}. "
+                "Give 0 for a consumer, 1 for a producer, 2 for detritus or 3 for a fleet"
+            )
+    group = types < FLEET
+    labels, pools, fleets = (
+        [label for label, chosen in zip(every, rows, strict=True) if chosen]
+        for rows in (group, types == DETRITUS, ~group)
+    )
+    for chosen, rows in ((labels, group), (fleets, ~group)):
+        check_labels(base, chosen, np.array(base.lines)[rows].tolist())
+    known = {name_at, type_at, *places.values()}
+    rest = [i for i, heading in enumerate(base.labels) if i not in known and (i or heading)]
+    blocks = _blocks(base, rest, pools, fleets, notes)
+
+    def matrix(columns: list[int], most: float) -> Array:
+        values = [cells(base, column, 0.0, most) for column in columns]
+        return np.nan_to_num(np.reshape(values, (len(columns), len(every)))).T
+
+    fate, landings, discards = map(matrix, blocks, (1.0, math.inf, math.inf))
+    inputs = {key: cells(base, at, *_COLUMNS[key][1:])[group] for key, at in places.items()}
+    numbers = [str(i + 1) for i in range(len(labels))]
+    diet, inputs["imported"] = read_diet(diets, labels, numbers, notes)
+    return Model(
+        labels,
+        types[group].astype(int),
+        inputs,
+        diet,
+        fate[group],
+        fleets,
+        landings[group],
+        discards[group],
+        fate[~group],
+        notes,
+    )
+
+
+def _place(base: Table, heading: str) -> int:
+    if (place := find_column(base, heading.casefold())) is None:
+        wanted = ", ".join(["Group", "Type", *(name for name, _, _ in _COLUMNS.values())])
+        raise InputError(f"{base.name} has no column {heading}; Rpath's table starts with {wanted}")
+    return place
+
+
+def _without_headings(base: Table, notes: list[str]) -> Table:
+    """Drop the rows that hold one cell, such as a footnote."""
+    kept = [i for i, row in enumerate(base.rows) if sum(map(bool, row)) > 1]
+    for i in sorted(set(range(len(base.rows))) - set(kept)):
+        notes.append(f"The row {shown(max(base.rows[i]))} holds no values, and is left out.")
+    return replace(base, rows=[base.rows[i] for i in kept], lines=[base.lines[i] for i in kept])
+
+
+def _blocks(
+    base: Table, rest: list[int], pools: Sequence[str], fleets: Sequence[str], notes: list[str]
+) -> tuple[list[int], list[int], list[int]]:
+    """Return the columns of fates, landings and discards: by name if all fit, or else by place."""
+    first, second = len(pools), len(pools) + len(fleets)
+    needed, named = second + len(fleets), {}
+    pool_names, fleet_names = Names(pools), Names(fleets)
+    for column in rest:
+        heading = base.labels[column]
+        discarding = re.sub(r"(?i)[\W_]+(disc(ards?)?|1)$", "", heading)
+        candidates = (
+            (0, pool_names.find(heading)),
+            (first, fleet_names.find(heading)),
+            (second, fleet_names.find(discarding)),
+            (second, fleet_names.find(heading)),
+        )
+        free = [start + i for start, i in candidates if i is not None and start + i not in named]
+        if free:
+            named[free[0]] = column
+    if len(named) == needed:
+        columns = [named[i] for i in range(needed)]
+    else:
+        columns = [i for i in rest if not any(map(_is_word, base.texts(i)))]
+        columns = rest if len(rest) == needed else columns
+    spare = [column for column in rest if column not in columns]
+    if len(columns) != needed or any(re.match(r"[\d.]", c) for i in spare for c in base.texts(i)):
+        raise InputError(
+            f"{base.name} has {len(rest)} columns after DetInput, and needs {needed}: a fate for "
+            f"each of {first} detritus groups, then landings for each of {len(fleets)} fleets, "
+            "then their discards. Check those columns, and the rows of Type 2 and 3"
+        )
+    notes += [
+        f"The column {shown(base.labels[i])} of {Path(base.name).name} is not used." for i in spare
+    ]
+    return columns[:first], columns[first:second], columns[second:]
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and cell.casefold() not in ("na", "nan", "n/a")

@@ -1,0 +1,195 @@
+"""What the two layouts of an Ecopath model share: its record, names, cells and the diet table."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fishdown.core.arrays import Array
+from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.tables import Table, read_file, read_table, slug
+
+CONSUMER, PRODUCER, DETRITUS, FLEET = range(4)
+
+_UNKNOWN = -9999.0  # how Ecopath with Ecosim stores a blank
+_IMPORT = ("import", "imports", "imported")
+TOTALS = ("sum", "total", "1_sum", "export")
+"""Rows and columns that only add up the others, or hold what is left of 1."""
+
+
+@dataclass
+class Model:
+    """An Ecopath model as its files give it, with groups in their order. NaN is a blank.
+
+    Attributes:
+        kinds: Whether each group is a consumer, a producer or detritus.
+        inputs: One number a group, by key of the `foraging-arena` ecosystem.
+        diet: [prey, predator].
+        fate: [group, pool].
+        landings: [group, fleet]; `discards` and `prices` likewise.
+        discard_fate: [fleet, pool].
+        published_ee: The EE that Ecopath found, where the files hold it.
+    """
+
+    labels: list[str]
+    kinds: np.ndarray
+    inputs: dict[str, Array]
+    diet: Array
+    fate: Array
+    fleets: list[str]
+    landings: Array
+    discards: Array
+    discard_fate: Array
+    notes: list[str]
+    prices: Array | None = None
+    published_ee: Array = field(default_factory=lambda: np.zeros(0))
+
+    def named(self, chosen: np.ndarray) -> str:
+        """Return the labels of some groups."""
+        return ", ".join(self.labels[i] for i in np.flatnonzero(chosen))
+
+
+def open_table(path: Path) -> Table:
+    """Read a table whose columns may share names, as those of landings and discards do."""
+    return read_table(read_file(path), str(path), repeats=True)
+
+
+def squeezed(label: str) -> str:
+    """Return a label's letters and digits, which survive R's renaming of columns."""
+    return slug(label).replace("_", "")
+
+
+class Names:
+    """Finds labels however they are spelt, but keeps `Hake <25` apart from `Hake >25`."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.labels = labels
+        self._places: dict[tuple[int, str], list[int]] = {}
+        for i, label in enumerate(labels):
+            for spelling in self._spellings(label):
+                self._places.setdefault(spelling, []).append(i)
+
+    @staticmethod
+    def _spellings(label: str) -> list[tuple[int, str]]:
+        bare = squeezed(label)
+        plain = "".join(label.casefold().split())
+        return list(enumerate((plain, bare, re.sub(r"^x(?=\d)", "", bare))))
+
+    def find(self, label: str) -> int | None:
+        """Return the place of the one label that fits."""
+        for spelling in self._spellings(label):
+            if spelling[1] and len(places := self._places.get(spelling, [])) == 1:
+                return places[0]
+        return None
+
+    def require(self, label: str, where: str, what: str = "group") -> int:
+        """Return the same, or say that there is none."""
+        if (place := self.find(label)) is None:
+            hint = suggest(label, self.labels)
+            raise InputError(f"{where}: {shown(label)} is not a {what} of the model. {hint}")
+        return place
+
+
+def cells(table: Table, column: int | None, low: float = 0.0, high: float = math.inf) -> Array:
+    """Return a column of numbers within a range. Blanks, and a column that is absent, are NaN."""
+    if column is None:
+        return np.full(len(table.rows), np.nan)
+    values = np.array(table.numbers(column, gaps=True))
+    values[values == _UNKNOWN] = np.nan
+    for row in np.flatnonzero((values < low) | (values > high)):
+        rule = f"{low:g} or more" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(
+            f"{table.name}, line {table.lines[row]}, column {table.labels[column]}: "
+            f"{table.rows[row][column]} must be {rule}; correct it"
+        )
+    return values
+
+
+def find_column(table: Table, *headings: str) -> int | None:
+    """Return the column with one of these squeezed headings, whatever units follow in brackets."""
+    bare = [squeezed(re.sub(r"\(.*\)|\[.*\]", "", label)) for label in table.labels]
+    for heading in headings:
+        if bare.count(heading) > 1:
+            label = table.labels[bare.index(heading)]
+            raise InputError(f"{table.name} has two columns named {label}; remove one")
+        if heading in bare:
+            return bare.index(heading)
+    return None
+
+
+def name_column(table: Table) -> int:
+    """Return the column that names the rows. A column of their numbers may stand before it."""
+    first = [row[0] for row in table.rows]
+    numbers = sum(bool(re.fullmatch(r"(\d+([.,]0+)?)?", cell)) for cell in first)
+    return int(2 * numbers > len(first) and len(table.labels) > 1)
+
+
+def check_labels(table: Table, labels: Sequence[str], lines: Sequence[int]) -> None:
+    """Refuse a row with no name, or with that of an earlier one."""
+    seen = set()
+    for label, line in zip(labels, lines, strict=True):
+        key = "".join(label.casefold().split())
+        if not key or key in seen:
+            fault = f"repeats the name {shown(label)}" if key else "has no name"
+            raise InputError(f"{table.name}, line {line} {fault}; correct or remove it")
+        seen.add(key)
+
+
+def by_row(table: Table, values: Array, names: Names, what: str = "group") -> Array:
+    """Return [column, row of the table] as [column, name], passing over totals and headings."""
+    at = name_column(table)
+    out, seen = np.full((len(values), len(names.labels)), np.nan), set()
+    for row, line, numbers in zip(table.rows, table.lines, values.T, strict=True):
+        label = row[at] or row[0]
+        if np.isnan(numbers).all() or (names.find(label) is None and slug(label) in TOTALS):
+            continue
+        place = names.require(label, f"{table.name}, line {line}", what)
+        if place in seen:
+            raise InputError(f"{table.name}, line {line} repeats {shown(label)}; remove one row")
+        seen.add(place)
+        out[:, place] = numbers
+    return out
+
+
+def read_diet(
+    table: Table, labels: Sequence[str], numbers: Sequence[str], notes: list[str]
+) -> tuple[Array, Array]:
+    """Return the diets [prey, predator] and the imported shares.
+
+    Columns are headed by the predators' names, or by their `numbers`.
+    """
+    at, names = name_column(table), Names(labels)
+    numbered = dict(zip(numbers, labels, strict=True))
+    if at:  # the table's own numbers count, should it come from another version of the model
+        numbered |= {row[0]: row[1] for row in table.rows if row[0]}
+    predators: dict[int, int] = {}
+    for column in range(at + 1, len(table.labels)):
+        heading = table.labels[column]
+        number = re.fullmatch(r"[xX]?(\d+)([.,]0+)?", heading)
+        if names.find(heading) is None:
+            if slug(heading) in TOTALS:
+                continue
+            if not number and not any(re.match(r"[\d.,]", cell) for cell in table.texts(column)):
+                notes.append(f"The column {shown(heading)} of {Path(table.name).name} is not used.")
+                continue
+            heading = numbered.get(number[1], heading) if number else heading
+        predator = names.require(heading, f"{table.name}, in the header")
+        if predator in predators:
+            raise InputError(f"{table.name} has two columns for {labels[predator]}; remove one")
+        predators[predator] = column
+    if not predators:
+        raise InputError(f"{table.name} has no predators; give the diet table, with one a column")
+    imports = (row[at] or row[0] for row in table.rows)
+    outside = next((n for n in imports if slug(n) in _IMPORT and names.find(n) is None), "Import")
+    shares = np.array([cells(table, column, -math.inf) for column in predators.values()])
+    diet = np.zeros((len(labels) + 1, len(labels)))
+    diet[:, list(predators)] = np.nan_to_num(by_row(table, shares, Names([*labels, outside]))).T
+    for prey, predator in np.argwhere((diet < 0) | (diet > 1.001)):
+        raise InputError(
+            f"{table.name}: {[*labels, outside][prey]} is {diet[prey, predator]:g} of the diet of "
+            f"{labels[predator]}; give shares between 0 and 1"
+        )
+    return diet[:-1], np.minimum(diet[-1], 1.0)
