@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishdown.abm import shortcuts
-from fishdown.core.arrays import Array, Index, copy
+from fishdown.abm import shortcuts, spin_up
+from fishdown.core.arrays import Array, Index, copy, zeros
 from fishdown.core.integrate import VANISHED
 from fishdown.core.jit import kernel
 
@@ -70,6 +70,7 @@ def scope(block: "Block") -> dict[str, Any]:
             for name, table in dynamics.tables.items()
         },
         **{name: block.lanes(*shape) for name, shape in dynamics.work.items()},
+        **{name: zeros(*shape) for name, shape in dynamics.scratch.items()},
     }
 
 
@@ -101,6 +102,8 @@ def wire(block: "Block") -> None:
     ):
         if function:
             block.phases[phase].append(function.bind(own))
+    if dynamics.spin_up:
+        spin_up.wire(block, own)
     if not dynamics.continuous:
         block.add("commit", commit)
     if dynamics.threshold:

@@ -22,6 +22,18 @@ def logistic(size: float, l50: float, l95: float) -> float:
     return math.exp(min(logit, 0.0)) / (1.0 + math.exp(-abs(logit)))
 
 
+def log_logistic(size: float, l50: float, l95: float) -> float:
+    """Return the logistic curve in the logarithm of size."""
+    return logistic(math.log(size), math.log(l50), math.log(l95))
+
+
+def double_logistic(
+    size: float, l50: float, l95: float, l50_right: float, l95_right: float
+) -> float:
+    """Return the product of a rising and a falling logistic curve."""
+    return logistic(size, l50, l95) * logistic(size, l50_right, l95_right)
+
+
 def knife_edge(size: float, l50: float) -> float:
     """Return 1 from l50 up, and 0 below."""
     return float(size >= l50)
@@ -36,6 +48,8 @@ def dome(size: float, mode: float, sd: float) -> float:
 CURVES: dict[str, Callable[..., float]] = {
     "power": power,
     "logistic": logistic,
+    "log-logistic": log_logistic,
+    "double-logistic": double_logistic,
     "knife-edge": knife_edge,
     "dome": dome,
 }

@@ -91,6 +91,10 @@ class Dynamics:
         threshold: A component whose density falls below it is lost for good.
         tables: Arrays and numbers that are the same in every lane.
         work: Scratch arrays, by their shape before the lane axis.
+        scratch: Scratch arrays that have no lane axis, by their shape. They start as zeros.
+        spin_up: The number of steps without fishing that lead up to the start, in each patch alone.
+        profile: Writes `by_size` ([profile, component, lane]), for figures against body mass.
+        profiles: The name and title of each profile.
         axes: Further names that parameters can be given by.
         flows: Indicators of its own, each with the row of a `memory` component. The step writes
             the flow, per unit of area and time, in that row of `exposed`.
@@ -108,6 +112,10 @@ class Dynamics:
     threshold: float = 0.0
     tables: Mapping[str, Any] = field(default_factory=dict)
     work: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    scratch: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    spin_up: int = 0
+    profile: Kernel | None = None
+    profiles: Mapping[str, str] = field(default_factory=dict)
     axes: Mapping[str, Tree] = field(default_factory=dict)
     flows: Mapping[str, int] = field(default_factory=dict)
     initial: Sequence[float] | None = None

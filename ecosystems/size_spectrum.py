@@ -1,0 +1,264 @@
+"""Fish that grow through many body masses, by eating smaller fish and a resource.
+
+The model is that of Hartvig et al. (2011), and keys are named as in mizer (Scott et al. 2014).
+Mass is in grams, time in years and biomass in tonnes. The share of spare energy put into eggs is
+
+    psi = maturity (w / w_max)^(m - n), and 1 from w_max up
+    maturity = 1 / (1 + (w / w_mat)^-u),   u = ln 3 / ln(w_mat / w_mat25)
+
+`spectrum_rates` has the other rates and the step.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from fishdown.core.arrays import Array, index
+from fishdown.core.errors import InputError, blame, shown, suggest
+from fishdown.core.schema import Parameter, Value, parameter, setting
+from fishdown.core.tables import slug
+from fishdown.core.tiles import TILE
+from fishdown.core.values import Reader
+from fishdown.ecosystems import spectrum_rates as rates
+from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, read_names
+from fishdown.ecosystems.size_grid import ROUNDING, SizeGrid, read_spectrum
+
+RESOURCE = "resource"
+UNLIMITED = 1e100
+USUAL = {"w_min": 1e-3, "beta": 30.0, "sigma": 2.0, "n": 2 / 3, "p": 0.7, "m": 1.0}
+USUAL |= {"a": 0.01, "b": 3.0}
+"""mizer's defaults, where they are plain numbers."""
+
+_SHAPES = ("w_max", "w_mat", "w_mat25", "q", "kernel_cut", *USUAL)
+_SPIN_UP = 50.0
+_PROFILES = {
+    "feeding_level": "Feeding level",
+    "predation_mortality": "Predation mortality (1/year)",
+    "growth": "Growth (g/year)",
+}
+
+Traits = dict[str, float]
+
+
+class SizeSpectrum(Ecosystem):
+    """Any number of species and one resource, on a logarithmic grid of body mass."""
+
+    name: ClassVar[str] = "size-spectrum"
+
+    species: Value = setting("the species' names, as a list or a table")
+    steps_per_year: int = setting("the number of steps in a year", 10, ge=4, le=1000)
+    no_w: int = setting("the number of size bins for fish", 100, ge=11, le=1000)
+    max_w: float | None = setting("the last bin's mass; the largest w_max if not given", None, gt=0)
+    min_w_pp: float = setting("the mass that the resource reaches down to", 1e-12, ge=1e-30)
+    w_pp_cutoff: float = setting("the mass at which the resource ends", 10.0, gt=0)
+    slope: float = setting("the exponent of the resource's capacity", 2.05, alias="lambda")
+    resource_n: float = setting("the resource regrows at r_pp w^(resource_n - 1)", 2 / 3)
+    resource_level: float = setting("the trophic level of the resource", 2.0, ge=1)
+    w_max: Value = setting("the mass at which growth stops")
+    w_mat: Value = setting("the mass at which half are mature; w_max / 4 if not given", None)
+    w_mat25: Value = setting("the mass at which a quarter are mature", None)
+    w_min: Value = setting("the mass of an egg", None)
+    beta: Value = setting("the preferred ratio of predator's to prey's mass", None)
+    sigma: Value = setting("the width of that preference, in natural logarithms", None)
+    kernel_cut: Value = setting("how many sigma below it the prey end; no end if not given", None)
+    n: Value = setting("the exponent of maximum intake", None)
+    p: Value = setting("the exponent of metabolism", None)
+    q: Value = setting("the exponent of search; lambda - 2 + n if not given", None)
+    m: Value = setting("the exponent of investment in eggs", None)
+    a: Value = setting("a in mass = a length^b", None)
+    b: Value = setting("b in mass = a length^b", None)
+    initial_spectrum: Value = setting("a table of w, and numbers per gram at the start", None)
+    spin_up: float | None = setting("years without fishing before the start", None, ge=0, le=1000)
+    initial: Value = parameter(
+        "biomass of a bin at the start", None, unit="biomass", minimum=0, by="component"
+    )
+    gamma: Value = parameter("coefficient of the search rate", minimum=0, by="species")
+    h: Value = parameter("coefficient of maximum intake", positive=True, by="species")
+    ks: Value = parameter("coefficient of standard metabolism", minimum=0, by="species")
+    k: Value = parameter("cost of activity", 0.0, unit="1/time", minimum=0, by="species")
+    alpha: Value = parameter("assimilation efficiency", 0.6, minimum=0, maximum=1, by="species")
+    z0: Value = parameter("background mortality", unit="1/time", minimum=0, by="species")
+    erepro: Value = parameter("reproductive efficiency", 1.0, minimum=0, by="species")
+    R_max: Value = parameter("most recruits in a year", UNLIMITED, positive=True, by="species")
+    year_class: Value = parameter("factor on recruits, for noise", 1.0, minimum=0, by="species")
+    interaction: Value = parameter(
+        "overlap of a predator with a prey", 1.0, minimum=0, by=("species", "species")
+    )
+    interaction_resource: Value = parameter(
+        "overlap of a predator with the resource", 1.0, minimum=0, by="species"
+    )
+    kappa: Value = parameter("coefficient of the resource's capacity", 1e11, minimum=0)
+    r_pp: Value = parameter("coefficient of the resource's regrowth", 10.0, positive=True)
+
+    def build(self, reader: Reader) -> Dynamics:
+        """Return the bins of each species, and after them those of the resource."""
+        labels = read_names(self.species, reader.files, "ecosystem.species")
+        if RESOURCE in labels:
+            raise InputError(f"ecosystem.species has {RESOURCE}, which this model uses; rename it")
+        species = self._traits(reader.along(species=labels))
+        grid = self._grid(species)
+        spans = {name: grid.span(own["w_min"], own["w_max"]) for name, own in species.items()}
+        spans[RESOURCE] = range(np.searchsorted(grid.mass, self.w_pp_cutoff))
+        components, bodies, guesses = [], [], []
+        with np.errstate(all="ignore"):
+            for name, own in species.items():
+                w = grid.mass[spans[name]]
+                mature, length = _maturity(w, own), (w / own["a"]) ** (1 / own["b"])
+                bodies.append(_body(w, mature, own, grid.ratio))
+                guesses.append(_guess(w, own))
+                if not np.isfinite([*bodies[-1], guesses[-1]]).all():
+                    raise InputError(f"the rates of {name} overflow; check its n, p, q and m")
+                components += [
+                    Component(name, str(j), size=g, maturity=share, label=labels[name], length=cm)
+                    for j, (g, share, cm) in enumerate(
+                        zip(w, mature, length, strict=True), spans[name].start - grid.below
+                    )
+                ]
+            w = grid.mass[spans[RESOURCE]]
+            bodies.append(np.zeros((len(bodies[0]), len(w))))
+            guesses.append(w**-self.slope)
+            bodies[-1][rates.SEARCH] = guesses[-1] * _tonnes(w, grid)
+            bodies[-1][rates.INTAKE] = w ** (self.resource_n - 1)
+            phi = np.array(
+                [
+                    grid.feeding_kernel(s["beta"], s["sigma"], s["kernel_cut"])
+                    for s in species.values()
+                ]
+            )
+        if not np.isfinite(bodies[-1]).all():
+            raise InputError("the resource overflows; check ecosystem.lambda and resource_n")
+        components += [
+            Component(RESOURCE, str(j), size=w[j], kind="resource") for j in range(len(w))
+        ]
+        layout, row = [], 0
+        for (name, span), weights in zip(spans.items(), [*phi, np.ones(1)], strict=True):
+            if not (felt := np.flatnonzero(weights)).size:
+                raise InputError(f"{name} has no prey on the size grid; check its beta and sigma")
+            layout.append((row, TILE + span.start, TILE + span.stop, felt[0], felt[-1]))
+            row += len(span)
+        columns = TILE * (max(len(grid.mass), len(species)) // TILE + 4)
+        told = self.initial is not None or self.initial_spectrum is not None
+        years = (0.0 if told else _SPIN_UP) if self.spin_up is None else self.spin_up
+        return Dynamics(
+            components,
+            step=rates.step,
+            start=rates.start,
+            trophic_levels=rates.trophic_levels,
+            profile=rates.profile,
+            profiles=_PROFILES,
+            fixed_step=1.0 / self.steps_per_year,
+            spin_up=round(years * self.steps_per_year),
+            tables={
+                "ratio": grid.ratio,
+                "phi": phi,
+                "bodies": np.hstack(bodies),
+                "spans": index(layout),
+                "resource_level": self.resource_level,
+                "at_start": self._start(reader, grid, spans, guesses),
+            },
+            scratch={"grid": (rates.PLANES, len(spans), columns), "held": (2, rates.AT_ONCE, row)},
+        )
+
+    def _traits(self, reader: Reader) -> dict[str, Traits]:
+        """Return the numbers that shape each species, with their defaults."""
+        rule = Parameter("", positive=True, by=("species",))
+        given = {
+            key: reader.constants(getattr(self, key), f"ecosystem.{key}", rule, gaps=True)
+            for key in _SHAPES
+        }
+        species = {}
+        for i, name in enumerate(reader.axes["species"]):
+            own = USUAL | {k: float(v[i]) for k, v in given.items() if not math.isnan(v[i])}
+            if "w_max" not in own:
+                raise InputError(f"ecosystem.w_max.{name} is missing; add its largest mass")
+            own.setdefault("w_mat", own["w_max"] / 4)
+            own.setdefault("w_mat25", own["w_mat"] / 3**0.1)
+            own.setdefault("q", self.slope - 2 + own["n"])
+            own.setdefault("kernel_cut", math.nan)
+            for less, more in (("w_mat", "w_max"), ("w_mat25", "w_mat"), ("w_min", "w_mat")):
+                if own[less] >= own[more]:
+                    raise InputError(
+                        f"ecosystem.{less}.{name} is {own[less]:g}; it must be less than its "
+                        f"{more}, {own[more]:g}"
+                    )
+            if own["m"] < own["n"]:
+                raise InputError(f"ecosystem.m.{name} is {own['m']:g}; it must be its n or more")
+            species[name] = own
+        return species
+
+    def _grid(self, species: dict[str, Traits]) -> SizeGrid:
+        smallest = min(own["w_min"] for own in species.values())
+        largest = max(own["w_max"] for own in species.values())
+        if self.max_w and self.max_w < largest * (1 - ROUNDING):
+            raise InputError(
+                f"ecosystem.max_w is {self.max_w:g}; it must be the largest w_max, {largest:g}, "
+                "or more"
+            )
+        if self.min_w_pp >= min(smallest, self.w_pp_cutoff):
+            raise InputError(
+                f"ecosystem.min_w_pp is {self.min_w_pp:g}; it must be less than every w_min, and "
+                "than w_pp_cutoff"
+            )
+        return SizeGrid(smallest, max(largest, self.max_w or 0.0), self.no_w, self.min_w_pp)
+
+    def _start(
+        self, reader: Reader, grid: SizeGrid, spans: dict[str, range], guesses: list[Array]
+    ) -> Array:
+        """Return [fixed, per unit of kappa; component] where `initial` gives nothing."""
+        form, table = self.initial_spectrum, None
+        if form is not None:
+            if not isinstance(form, Mapping) or form.keys() != {"table"}:
+                raise InputError(
+                    f'ecosystem.initial_spectrum is {shown(form)}; write {{ table = "FILE" }}'
+                )
+            table = reader.files.table(form["table"])
+            for column in sorted(set(table.columns) - {"", "w", *map(slug, spans)}):
+                raise InputError(
+                    f"{table.name} has the unknown species {column}. {suggest(column, spans)}"
+                )
+        parts = []
+        for (name, span), guess in zip(spans.items(), guesses, strict=True):
+            w = grid.mass[span]
+            if table and (name != RESOURCE or name in table.columns):
+                with blame("ecosystem.initial_spectrum"):
+                    parts.append(np.outer([1, 0], read_spectrum(table, name, w) * _tonnes(w, grid)))
+            else:
+                parts.append(np.outer([0, 1], guess * _tonnes(w, grid)))
+        if self.initial is None:
+            return np.hstack(parts)
+        stages = {
+            name: {str(j - (0 if name == RESOURCE else grid.below)): {} for j in span}
+            for name, span in spans.items()
+        }
+        cells = Reader(reader.files, reader.patches, {"component": stages}).cells(
+            self.initial, ("ecosystem", "initial"), self.parameters()["initial"], gaps=True
+        )
+        return np.hstack(parts) * [not cell.given for cell in cells]
+
+
+def _tonnes(w: Array, grid: SizeGrid) -> Array:
+    """Return the biomass of bins that hold one individual per gram of body mass."""
+    return w * w * (grid.ratio - 1) / rates.GRAMS
+
+
+def _maturity(w: Array, own: Traits) -> Array:
+    steepness = math.log(3) / math.log(own["w_mat"] / own["w_mat25"])
+    share = 1 / (1 + (w / own["w_mat"]) ** -steepness)
+    return np.where(share < 1e-8, 0.0, share)
+
+
+def _body(w: Array, mature: Array, own: Traits, ratio: float) -> Array:
+    """Return a species' part of `bodies`: see `spectrum_rates`."""
+    psi = mature * (w / own["w_max"]) ** (own["m"] - own["n"])
+    psi[-1] = 1.0
+    numbers = rates.GRAMS / w
+    eggs, onwards = psi * numbers / (2 * w[0]), (1 - psi) / (w * (ratio - 1))
+    return np.array([w ** own["q"], w ** own["n"], w ** own["p"], w, numbers, eggs, onwards])
+
+
+def _guess(w: Array, own: Traits) -> Array:
+    """Return mizer's first guess at the numbers per gram, for a kappa of 1."""
+    n, q, largest = own["n"], own["q"], np.float64(own["w_max"])
+    return np.where(w <= largest, 1e-3 * largest ** (2 * n - q - 1.65) * w ** (-n - 0.35), 0.0)

@@ -1,0 +1,331 @@
+"""The rates and the step of a size spectrum (Hartvig et al. 2011), in the scheme of mizer.
+
+The state B is the biomass of each bin, in tonnes. With N = 10^6 B / w the number of fish in it,
+
+    food   = interaction_resource B_resource + sum over prey of interaction B
+    E      = gamma w^q sum over smaller bins of phi 10^6 food        encounter, g/year
+    f      = E / (E + h w^n)                                         feeding level
+    e      = max(alpha f h w^n - ks w^p - k w, 0);  g = (1 - psi) e  growth, g/year
+    risk   = sum over larger bins of phi (1 - f) gamma w^q N         from one species, 1/year
+    eggs   = erepro / (2 w_egg) sum of psi e N
+    N'     = (N + dt arrivals) / (1 + dt (g / dw + z0 + sum of interaction risk + F))
+
+Arrivals are recruits in the first bin, and otherwise N' g / dw of the bin below.
+
+Lanes are taken one at a time, and vectors run along the size axis, so one run is as fast as many.
+`grid` holds [plane, species then the resource, column]: a column is a bin of the full size grid,
+with a margin of zeros on both sides. `spans` says where each species lies in it and in the state.
+"""
+
+import math
+
+from fishdown.core.arrays import Array, Index, copy, fill
+from fishdown.core.jit import jit, kernel
+from fishdown.core.tiles import TILE, load, store, tile
+
+GRAMS = 1e6
+"""In a tonne."""
+
+ROW, FIRST, END, NEAREST, FARTHEST = range(5)
+"""Of `spans`: the first row of the state, the columns, and how many bins below it the prey lie."""
+
+SEARCH, INTAKE, UPKEEP, MASS, PER_TONNE, TO_EGGS, TO_NEXT_BIN = range(7)
+"""Rows of `bodies`, by component. For the resource, SEARCH is capacity and INTAKE regrowth."""
+
+STOCK, FOOD, SEEN, FED, ENERGY, HUNGER, RISK, EATEN, FISH_FOOD = range(PLANES := 9)
+"""Planes of `grid`."""
+
+AT_ONCE = 8
+"""The lanes in a cache line, which are fetched together."""
+
+
+@jit
+def _row(grid: Array, plane: int, spans: Index, i: int) -> Array:
+    return grid[plane, i, spans[i, FIRST] : spans[i, END]]
+
+
+@jit
+def _own(by_component: Array, spans: Index, i: int) -> Array:
+    return by_component[spans[i, ROW] : spans[i, ROW] + spans[i, END] - spans[i, FIRST]]
+
+
+@jit
+def _encounter(
+    state: Array, l: int, theta: Array, theta_resource: Array, phi: Array, spans: Index, grid: Array
+) -> None:
+    """Write SEEN, the food within each bin's feeding kernel."""
+    count = len(phi)
+    stock, food, seen = grid[STOCK], grid[FOOD], grid[SEEN]
+    for i in range(count + 1):
+        copy(_own(state, spans, i), _row(grid, STOCK, spans, i))
+    for i in range(count):
+        for k in range(TILE, spans[i, END], TILE):
+            total = theta_resource[i, l] * load(stock, count, k)
+            for s in range(count):
+                if spans[s, FIRST] - TILE < k < spans[s, END]:
+                    total = total + theta[i, s, l] * load(stock, s, k)
+            store(food, i, k, total)
+    for i in range(count):
+        weights = phi[i, spans[i, NEAREST] :]
+        for j in range(spans[i, FIRST], spans[i, END], TILE):
+            total, nearest = tile(0.0), j - spans[i, NEAREST]
+            for d in range(min(spans[i, FARTHEST], j) - spans[i, NEAREST] + 1):
+                total = total + weights[d] * load(food, i, nearest - d)
+            store(seen, i, j, total)
+
+
+@jit
+def _feed(
+    i: int,
+    gamma: float,
+    h: float,
+    alpha: float,
+    ks: float,
+    k: float,
+    bodies: Array,
+    spans: Index,
+    grid: Array,
+) -> None:
+    """Write one species' feeding level, its energy for growth and eggs, and its unsated search."""
+    search, intake = _own(bodies[SEARCH], spans, i), _own(bodies[INTAKE], spans, i)
+    upkeep, mass = _own(bodies[UPKEEP], spans, i), _own(bodies[MASS], spans, i)
+    per_tonne = _own(bodies[PER_TONNE], spans, i)
+    stock, seen = _row(grid, STOCK, spans, i), _row(grid, SEEN, spans, i)
+    fed, energy = _row(grid, FED, spans, i), _row(grid, ENERGY, spans, i)
+    hunger = _row(grid, HUNGER, spans, i)
+    for j in range(len(fed)):
+        met = GRAMS * gamma * search[j] * seen[j]
+        fed[j] = met / (met + h * intake[j])
+    for j in range(len(fed)):
+        energy[j] = max(alpha * h * fed[j] * intake[j] - ks * upkeep[j] - k * mass[j], 0.0)
+    for j in range(len(fed)):
+        hunger[j] = (1.0 - fed[j]) * gamma * search[j] * per_tonne[j] * stock[j]
+
+
+@jit
+def _predation(
+    l: int, theta: Array, theta_resource: Array, phi: Array, spans: Index, grid: Array
+) -> None:
+    """Write EATEN, the mortality from predation of each bin of fish and resource."""
+    count = len(phi)
+    hunger, risk, eaten = grid[HUNGER], grid[RISK], grid[EATEN]
+    for i in range(count):
+        for k in range(TILE, spans[i, END], TILE):
+            nearest = max(spans[i, NEAREST], spans[i, FIRST] - k - TILE + 1)
+            total, weights = tile(0.0), phi[i, nearest:]
+            for d in range(min(spans[i, FARTHEST] + 1, spans[i, END] - k) - nearest):
+                total = total + weights[d] * load(hunger, i, k + nearest + d)
+            store(risk, i, k, total)
+    for s in range(count + 1):
+        for k in range(spans[s, FIRST] // TILE * TILE, spans[s, END], TILE):
+            total = tile(0.0)
+            for i in range(count):
+                overlap = theta[i, s, l] if s < count else theta_resource[i, l]
+                total = total + overlap * load(risk, i, k)
+            store(eaten, s, k, total)
+
+
+@jit
+def _grow(
+    i: int,
+    F: Array,
+    z0: float,
+    erepro: float,
+    R_max: float,
+    year_class: float,
+    dt: float,
+    ratio: float,
+    bodies: Array,
+    spans: Index,
+    grid: Array,
+    new: Array,
+) -> None:
+    """Advance one species by the implicit upwind scheme. FED and SEEN serve as scratch."""
+    stock, energy = _row(grid, STOCK, spans, i), _row(grid, ENERGY, spans, i)
+    eaten = _row(grid, EATEN, spans, i)
+    stays, leaves = _row(grid, FED, spans, i), _row(grid, SEEN, spans, i)
+    to_eggs, onwards = _own(bodies[TO_EGGS], spans, i), _own(bodies[TO_NEXT_BIN], spans, i)
+    for j in range(len(stock)):
+        stays[j] = 1.0 / (1.0 + dt * (onwards[j] * energy[j] + z0 + eaten[j] + F[j]))
+    for j in range(len(stock)):
+        leaves[j] = dt * ratio * onwards[j] * energy[j] * stays[j]
+    eggs = 0.0
+    for j in range(len(stock)):
+        eggs += to_eggs[j] * energy[j] * stock[j]
+    eggs *= erepro
+    recruits = year_class * eggs / (1.0 + eggs / R_max)
+    arrives = dt * recruits / bodies[PER_TONNE, spans[i, ROW]]
+    for j in range(len(stock)):
+        held = stock[j] + arrives
+        new[j], arrives = held * stays[j], held * leaves[j]
+
+
+@jit
+def _regrow(
+    kappa: float, r_pp: float, dt: float, bodies: Array, spans: Index, grid: Array, new: Array
+) -> None:
+    """Advance the resource, a semi-chemostat, exactly."""
+    i = len(spans) - 1
+    stock, eaten = _row(grid, STOCK, spans, i), _row(grid, EATEN, spans, i)
+    capacity, regrowth = _own(bodies[SEARCH], spans, i), _own(bodies[INTAKE], spans, i)
+    for j in range(len(new)):
+        new[j] = kappa * capacity[j] / (1.0 + eaten[j] / (r_pp * regrowth[j]))
+    for j in range(len(new)):
+        pace = dt * (r_pp * regrowth[j] + eaten[j])
+        if pace < 50.0:  # faster bins are at rest to the last digit
+            new[j] += (stock[j] - new[j]) * math.exp(-pace)
+
+
+@jit
+def _fetch(source: Array, first: int, held: Array) -> None:
+    """Copy some lanes of [component, lane] into [lane, component]."""
+    if source.shape[1] == 1:
+        copy(source.reshape(-1), held[0])
+        return
+    for c in range(len(source)):
+        for b in range(min(AT_ONCE, source.shape[1] - first)):
+            held[b, c] = source[c, first + b]
+
+
+@jit
+def _put(held: Array, first: int, target: Array) -> None:
+    """Undo `_fetch`."""
+    if target.shape[1] == 1:
+        copy(held[0], target.reshape(-1))
+        return
+    for c in range(len(target)):
+        for b in range(min(AT_ONCE, target.shape[1] - first)):
+            target[c, first + b] = held[b, c]
+
+
+@kernel
+def step(
+    x: Array,
+    F: Array,
+    x_next: Array,
+    exposed: Array,
+    dt: float,
+    gamma: Array,
+    h: Array,
+    alpha: Array,
+    ks: Array,
+    k: Array,
+    z0: Array,
+    erepro: Array,
+    R_max: Array,
+    year_class: Array,
+    kappa: Array,
+    r_pp: Array,
+    interaction: Array,
+    interaction_resource: Array,
+    ratio: float,
+    phi: Array,
+    bodies: Array,
+    spans: Index,
+    grid: Array,
+    held: Array,
+) -> None:
+    """Find every rate from the state at the start, then advance the fish and the resource."""
+    count, lanes = len(phi), x.shape[1]
+    for first in range(0, lanes, AT_ONCE):
+        _fetch(x, first, held[0])
+        _fetch(F, first, held[1])
+        for l in range(first, min(first + AT_ONCE, lanes)):
+            state, fishing = held[0, l - first], held[1, l - first]
+            _encounter(state, l, interaction, interaction_resource, phi, spans, grid)
+            for i in range(count):
+                _feed(i, gamma[i, l], h[i, l], alpha[i, l], ks[i, l], k[i, l], bodies, spans, grid)
+            _predation(l, interaction, interaction_resource, phi, spans, grid)
+            for i in range(count):
+                own, new = _own(fishing, spans, i), _own(state, spans, i)
+                deaths, births, most, luck = z0[i, l], erepro[i, l], R_max[i, l], year_class[i, l]
+                _grow(i, own, deaths, births, most, luck, dt, ratio, bodies, spans, grid, new)
+            _regrow(kappa[l], r_pp[l], dt, bodies, spans, grid, _own(state, spans, count))
+        _put(held[0], first, x_next)
+    copy(x_next.reshape(-1), exposed.reshape(-1))  # an implicit step kills at the new density
+
+
+@kernel
+def start(x: Array, kappa: Array, at_start: Array) -> None:
+    """Fill the bins that `initial` left out, with [fixed, per unit of kappa; component]."""
+    for c in range(len(x)):
+        for l in range(x.shape[1]):
+            if x[c, l] == 0.0:
+                x[c, l] = at_start[0, c] + at_start[1, c] * kappa[l]
+
+
+@kernel
+def trophic_levels(
+    x: Array,
+    level: Array,
+    interaction: Array,
+    interaction_resource: Array,
+    resource_level: float,
+    phi: Array,
+    spans: Index,
+    grid: Array,
+    held: Array,
+) -> None:
+    """Write 1 plus the mean level of each bin's food. Prey are smaller, so one pass up will do."""
+    count, lanes = len(phi), x.shape[1]
+    stock, seen, fish_food = grid[STOCK], grid[SEEN], grid[FISH_FOOD]
+    lowest, highest = spans[:count, FIRST].min(), spans[:count, END].max()
+    above = fish_food[count]  # by species: biomass x levels above the resource, in one bin
+    for first in range(0, lanes, AT_ONCE):
+        _fetch(x, first, held[0])
+        for l in range(first, min(first + AT_ONCE, lanes)):
+            levels = held[1, l - first]
+            _encounter(held[0, l - first], l, interaction, interaction_resource, phi, spans, grid)
+            fill(fish_food.reshape(-1), 0.0)
+            fill(levels, resource_level)
+            for j in range(lowest, highest):
+                for s in range(count):
+                    steps = 1.0 + (fish_food[s, j] / seen[s, j] if seen[s, j] > 0.0 else 0.0)
+                    above[s] = 0.0
+                    if spans[s, FIRST] <= j < spans[s, END]:
+                        above[s] = steps * stock[s, j]
+                        levels[spans[s, ROW] + j - spans[s, FIRST]] += steps
+                for i in range(count):
+                    total = 0.0
+                    for s in range(count if j < spans[i, END] else 0):
+                        total += interaction[i, s, l] * above[s]
+                    larger, weights = fish_food[i, j : spans[i, END]], phi[i]
+                    for d in range(len(larger)):
+                        larger[d] += weights[d] * total
+        _put(held[1], first, level)
+
+
+@kernel
+def profile(
+    x: Array,
+    by_size: Array,
+    gamma: Array,
+    h: Array,
+    alpha: Array,
+    ks: Array,
+    k: Array,
+    interaction: Array,
+    interaction_resource: Array,
+    ratio: float,
+    phi: Array,
+    bodies: Array,
+    spans: Index,
+    grid: Array,
+    held: Array,
+) -> None:
+    """Write the feeding level, predation mortality and growth of each bin."""
+    count, state = len(phi), held[0, 0]
+    for l in range(x.shape[1]):
+        for c in range(len(x)):
+            state[c] = x[c, l]
+        _encounter(state, l, interaction, interaction_resource, phi, spans, grid)
+        for i in range(count):
+            _feed(i, gamma[i, l], h[i, l], alpha[i, l], ks[i, l], k[i, l], bodies, spans, grid)
+        _predation(l, interaction, interaction_resource, phi, spans, grid)
+        for i in range(count + 1):
+            for j in range(spans[i, FIRST], spans[i, END]):
+                c = spans[i, ROW] + j - spans[i, FIRST]
+                growth = bodies[TO_NEXT_BIN, c] * (ratio - 1.0) * bodies[MASS, c]
+                by_size[0, c, l] = grid[FED, i, j] if i < count else math.nan
+                by_size[1, c, l] = grid[EATEN, i, j]
+                by_size[2, c, l] = growth * grid[ENERGY, i, j] if i < count else math.nan
