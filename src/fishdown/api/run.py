@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fishdown.abm import metrics
+from fishdown.abm import metrics, profiles
 from fishdown.abm.engine import Engine, Outcome
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
@@ -99,6 +99,13 @@ class RunResult(Result):
         """Each indicator at the end, as the mean over replicates."""
         return {name: self.metrics[f"final.{name}"] for name in self.series.columns[2:]}
 
+    @cached_property
+    def by_size(self) -> "pd.DataFrame":
+        """Biomass and rates by body mass, at the first replicate's start and end; or no rows."""
+        import pandas as pd
+
+        return pd.DataFrame(profiles.by_size(self._plan))
+
     def animate(self, path: Folder) -> Path:
         """Write the maps, stocks and catch through time as a GIF, and return its path."""
         from fishdown.views.animation import animation
@@ -164,12 +171,15 @@ class RunResult(Result):
 
     def _charts(self) -> dict[str, "Chart"]:
         from fishdown.views.run_charts import run_charts
+        from fishdown.views.size_charts import size_charts
 
-        return run_charts(self._record)
+        return run_charts(self._record) | size_charts(self._plan, self.by_size)
 
     def _write(self, folder: Path) -> None:
         for name in ("series", "scores", "limits"):
             storage.write_table(getattr(self, name), folder, name)
+        if not self.by_size.empty:
+            storage.write_table(self.by_size, folder, "by_size")
         storage.write_fields(self.fields, folder / "fields.nc")
 
     @classmethod
