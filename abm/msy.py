@@ -7,6 +7,7 @@ yield is steady. Grids in ln F close in on the greatest yield, and a quartic pla
 
 import math
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -30,6 +31,8 @@ _ROUNDS = [(math.log(4) / 4**i, steady) for i, steady in enumerate((1e-2, 1e-3, 
 
 _SHIFTS = 2
 """How often a grid may move on because its best point is at one end."""
+
+_plain: WeakKeyDictionary[Plan, Plan] = WeakKeyDictionary()
 
 
 @kernel
@@ -59,10 +62,12 @@ def starting_mortality(plan: Plan, values: Mapping[str, Array], count: int) -> t
 
     A species that can be caught but is not yet has the selectivity of its summed catchabilities.
     """
-    # Every behaviour starts from the same shares, and a fixed fleet needs nothing else to do so.
-    fixed = {f"{fleet.key}.behaviour": "fixed" for fleet in plan.fleets.all}
-    unused = dict.fromkeys(("constraints", "changes", "noise", "sliders"))
-    plan = Plan(plan.scenario.with_values(fixed | unused))
+    if plan not in _plain:
+        # Every behaviour starts from the same shares, and a fixed fleet needs nothing else for it.
+        fixed = {f"{fleet.key}.behaviour": "fixed" for fleet in plan.fleets.all}
+        unused = dict.fromkeys(("constraints", "changes", "noise", "sliders"))
+        _plain[plan] = Plan(plan.scenario.with_values(fixed | unused))
+    plan = _plain[plan]
     block = Block(plan, count, Request())
     block.start(0, [0] * count, plan.parameters.settings(values))
     for op in block.ops("fish"):

@@ -59,12 +59,12 @@ def status_charts(plan: Plan, found: Findings, colours: dict[str, str]) -> dict[
             rows = np.arange(len(species)) + width * (i + 0.5) - 0.4
             bars.barh(rows, ratios - 1, width, left=1, color=colours[name], label=label(name))
             lost = rows[ratios == 0]
-            bars.plot(0 * lost, lost, "x", color=INK, ms=4, clip_on=False)
+            bars.plot(0 * lost, lost, "X", color=INK, mec="white", ms=7, clip_on=False)
             dots.scatter(own["shannon"], own["profit"], s=90, color=colours[name])
         bars.axvline(1, color=INK, lw=0.8)
         bars.set_yticks(range(len(species)), [plan.labels[name] for name in species])
         bars.set(title="B / B_MSY", ylim=(len(species) - 0.5, -0.5))
-        bars.set_xlim(left=0)
+        bars.set_xlim(0, 1.04 * bars.get_xlim()[1])
         dots.set(title=_named(plan, "profit"), xlabel="Shannon diversity")
         dots.margins(0.12)
         short_ticks(dots.yaxis)
@@ -98,7 +98,9 @@ def _fit(axes: Axes, side: str, metric: str, values: Any) -> None:
 def _front(plan: Plan, found: Findings) -> Figure:
     rows, today = found.tables["front"], today_beside(found)
     metrics = [own.metric for own in front_objectives(found)]
-    shades = [key for key in ("fleet_diversity", *found.ranges) if key in rows]
+    few = list(found.ranges) * (len(found.ranges) <= 2)
+    shades = list(dict.fromkeys(["fleet_diversity", *few, "profit", *found.ranges]))
+    shades = [key for key in shades if key in rows and key not in metrics]
     shades = [key for key in shades if rows[key].dtype.kind in "fi" and rows[key].nunique() > 1]
     if len(metrics) == 2:
         both = shades[:2] if len(found.ranges) == 2 else shades[:1]
@@ -128,7 +130,8 @@ def _along(plan: Plan, found: Findings) -> Figure:
     rows, middle = found.tables["front"], found.strategies[COMPROMISE]
     x = front_objectives(found)[0].metric
     results = [c for c in rows if c not in middle.controls and not c.startswith(SEARCHED)]
-    results = [c for c in results if c != x and rows[c].nunique() > 1]
+    repeats = [x, *(own.metric.partition(".")[2] for own in front_objectives(found))]
+    results = [c for c in results if c not in repeats and rows[c].nunique() > 1]
     shown = [*list(middle.controls)[: _MOST_PANELS - min(len(results), 4)], *results][:_MOST_PANELS]
     figure, all_axes = panels(len(shown), 3 if len(shown) in (5, 6, 9) else 4, 2.4)
     for axes, name in zip(all_axes, shown, strict=True):
@@ -139,6 +142,8 @@ def _along(plan: Plan, found: Findings) -> Figure:
         title = short(name) if chosen else _named(plan, name)
         axes.set(title=textwrap.fill(title, 30), xlabel=_named(plan, x))
         _fit(axes, "x", x, rows[x])
+        if numeric and found.ranges.get(name, [None])[0] == 0:
+            axes.update_datalim([(rows[x].iloc[0], 0.0)])  # or a near-constant would look noisy
         if numeric:
             _fit(axes, "y", name, values)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 
 from fishdown.analysis.strategy.problem import Objective, Requirement
 from fishdown.analysis.strategy.study import STATUS_QUO, Findings
-from fishdown.analysis.strategy.trade_off import COMPROMISE, LEAST, MOST
+from fishdown.analysis.strategy.trade_off import COMPROMISE, LEAST, MOST, TODAY
 from fishdown.views.page import Listing
 from fishdown.views.words import counted, number
 
@@ -23,9 +23,8 @@ def front_objectives(found: Findings) -> list[Objective]:
 
 
 def today_beside(found: Findings) -> dict[str, float]:
-    """Return the status quo's scores, if they are of the same kind as the front's."""
-    alike = (STATUS_QUO in found.at_equilibrium) == (COMPROMISE in found.at_equilibrium)
-    return found.strategies[STATUS_QUO].metrics if alike else {}
+    """Return the status quo's scores, at equilibrium if the front's are."""
+    return found.strategies[TODAY if TODAY in found.strategies else STATUS_QUO].metrics
 
 
 def short(key: str) -> str:

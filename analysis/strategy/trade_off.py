@@ -1,14 +1,18 @@
 """A Pareto front as findings: its table, each objective's own end, and a compromise."""
 
+import math
 from collections.abc import Sequence
 
 from fishdown.analysis.strategy.front import Front
 from fishdown.analysis.strategy.job import Job
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
 from fishdown.analysis.strategy.search import guides
-from fishdown.analysis.strategy.study import BEST, Study
+from fishdown.analysis.strategy.study import BEST, STATUS_QUO, Study
 
 COMPROMISE, MOST, LEAST, SEARCHED = "compromise", "most_", "least_", "search."
+
+TODAY = "today"
+"""The status quo at equilibrium, where `status_quo` itself is scored over a run."""
 
 _POINTS, _NOISY_POINTS = 500, 100
 """The most points that a front keeps. With noise each is tested on many fresh replicates."""
@@ -35,6 +39,9 @@ def trade_off(
         found.winner = BEST
         return
     with study.searching("Scoring the front") as job:
+        if job.at_equilibrium and STATUS_QUO not in found.at_equilibrium:
+            today = {k: None if math.isnan(v) else v for k, v in controls.today.items()}
+            study.add(TODAY, job.assess(today, names, scenario=job.scenario))
         beside = [name for name in _BESIDE if name in job.plan.catalogue.indicators]
         beside += ["stable"] * job.at_equilibrium
         fresh = job.scorer([*names, *beside], replicates=job.fresh)(chosen)
