@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fishdown.abm.plan import Plan
 from fishdown.analysis.strategy.problem import Objective
 from fishdown.analysis.strategy.study import OWNER, STATUS_QUO, Findings
+from fishdown.analysis.strategy.trade_off import TODAY
 from fishdown.views.front_charts import front_charts, status_charts
 from fishdown.views.optimise_summary import label
 from fishdown.views.optimise_tree import branch_figure
@@ -24,7 +25,8 @@ _COLOURS = {STATUS_QUO: PALETTE[7], "npv": PALETTE[1], "ecoviable": PALETTE[2], 
 
 def colour(found: Findings, name: str) -> str:
     """Return a strategy's colour, which is the same in every figure."""
-    others = [own for own in found.strategies if own not in _COLOURS]
+    name = STATUS_QUO if name == TODAY else name
+    others = [own for own in found.strategies if own not in (*_COLOURS, TODAY)]
     spare = (PALETTE[0], PALETTE[5], PALETTE[6], PALETTE[4])
     return _COLOURS.get(name) or spare[others.index(name) % len(spare)]
 
@@ -68,7 +70,8 @@ def optimise_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
 
 def _legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper right", ncols=min(len(labels), 6))
+    most = 6 if len(figure.axes) > 1 else 3
+    figure.legend(handles, labels, loc="outside upper right", ncols=min(len(labels), most))
 
 
 def _envelopes(plan: Plan, found: Findings) -> Figure:
@@ -128,7 +131,7 @@ def _controls(plan: Plan, found: Findings) -> Figure:
     keys: dict[str, list[str]] = {}
     for key in found.ranges:
         keys.setdefault(key.partition("@")[0], []).append(key)
-    chosen = {n: s.controls for n, s in found.strategies.items() if n != OWNER}
+    chosen = {n: s.controls for n, s in found.strategies.items() if n not in (OWNER, TODAY)}
     if len(keys) == len(found.ranges):
         return _dots(found, chosen)
     figure, axes = panels(min(len(keys), _MOST_PANELS), 4, 2.6)
@@ -166,6 +169,7 @@ def _dots(found: Findings, chosen: dict[str, dict[str, Any]]) -> Figure:
 
 def _tried(found: Findings) -> Figure:
     searches = dict(list(found.tables["tried"].groupby("strategy", sort=False)))
+    searches = {name: rows for name, rows in searches.items() if len(rows) > 1} or searches
     keys = list(found.ranges)
     figure, axes = panels(len(searches), 3, 3.6)
     for own, (name, rows) in zip(axes, searches.items(), strict=True):

@@ -1,6 +1,7 @@
 """Strategies in words."""
 
 import math
+from os.path import commonprefix
 from typing import Any
 
 from fishdown.abm.plan import Plan
@@ -115,10 +116,13 @@ def _edges(found: Findings, name: str) -> list[str]:
 def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
     strategies = [found.strategies[name] for name in names]
     keys = list(dict.fromkeys(key for own in strategies for key in own.controls))
-    rows = []
+    shared = commonprefix(keys).rpartition(".")[0] if len(keys) > 4 else ""
+    shared = shared if shared.count(".") > 1 else ""
+    rows = [[shared.rpartition(".")[2], *[""] * len(names)]] if shared else []
     for key in keys[:_MOST_CONTROLS]:
         chosen = [own.controls.get(key) for own in strategies]
-        rows.append([key.removeprefix("fleets."), *(_control(key, value) for value in chosen)])
+        title = "  " + key.removeprefix(f"{shared}.") if shared else key.removeprefix("fleets.")
+        rows.append([title, *(_control(key, value) for value in chosen)])
         if (vessels := _vessels(plan, key)) and len(keys) <= 4:
             rows.append(["  as vessels", *(_times(value, vessels) for value in chosen)])
     if len(keys) > _MOST_CONTROLS:
