@@ -32,7 +32,9 @@ METHOD = "sampled lower bound"
 
 _SCALES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.25, 1.5)
 """The default starts, as multiples of the scenario's own."""
-_TRIAL_REPLICATES = 20
+_FEWEST_TRIALS, _MOST_TRIALS = 3, 20
+"""The replicates on which the strategies are compared."""
+_FEWEST_STRATEGIES = 14
 _FEWEST_TRIES, _MOST_TRIES = 100, 1000
 _WORK = 2e10
 """What the trials may cost, in numbers that a run holds times its steps."""
@@ -74,9 +76,10 @@ def sampled_kernel(
         starts *= np.where(stocks[name] > 0, values[:, None, None] / (today[name] or 1.0), 1.0)
 
     replicates = plan.document.replicates
-    trials = min(replicates, _TRIAL_REPLICATES)
     cost = plan.numbers_per_run * (plan.timeline.last_step + 1) * (1 + 5 * plan.timeline.continuous)
-    strategies = _strategies(controls, _WORK / (cost * trials * len(starts)), plan.document.seed)
+    runs = _WORK / (cost * len(starts))
+    trials = min(replicates, int(np.clip(runs / _FEWEST_STRATEGIES, _FEWEST_TRIALS, _MOST_TRIALS)))
+    strategies = _strategies(controls, runs / trials, plan.document.seed)
     goal, budget = Objective("viability"), int(min(_WORK / (cost * replicates), _MOST_TRIES))
     if budget >= _FEWEST_TRIES:  # a search from the scenario's own start adds its winner
         scorer = over_runs(
@@ -149,9 +152,9 @@ def _best(
         return np.nan_to_num(viable), np.nan_to_num(crisis, nan=whole)
 
     viable, crisis = (own.mean(axis=1) for own in scores(strategies, range(trials)))
-    winners = [np.lexsort([crisis, -viable])[0], crisis.argmin()]
+    winners = dict.fromkeys([np.lexsort([crisis, -viable])[0], crisis.argmin()])
     chosen = {key: [values[i] for i in winners] for key, values in strategies.items()}
     viable, crisis = scores(chosen, range(replicates, 2 * replicates))
     low, high = metrics.interval("viability", viable[0])
     found = {"viability": viable[0].mean(), "low": low, "high": high}
-    return found | {"time_in_crisis": crisis[1].mean()} | {k: v[0] for k, v in chosen.items()}
+    return found | {"time_in_crisis": crisis[-1].mean()} | {k: v[0] for k, v in chosen.items()}
