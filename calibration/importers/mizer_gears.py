@@ -1,0 +1,169 @@
+"""mizer's gears as fleets: their catchability and selectivity by species, and their effort."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fishdown.calibration.importers.base import table_file
+from fishdown.calibration.importers.mizer_species import Species, cells, note_unused, words
+from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.schema import Parameter, check_name
+from fishdown.core.series import read_sheet
+from fishdown.core.tables import Table, slug
+
+_NEEDS = {
+    "knife_edge": ("knife_edge_size",),
+    "knife_edge_length": ("knife_edge_length",),
+    "sigmoid_length": ("l25", "l50"),
+    "double_sigmoid_length": ("l25", "l50", "l50_right", "l25_right"),
+    "sigmoid_weight": ("sigmoidal_weight", "sigmoidal_sigma"),
+}
+_NUMBERS = ("catchability", "initial_effort", *dict.fromkeys(sum(_NEEDS.values(), ())))
+COLUMNS = ("gear", "sel_func", *_NUMBERS)
+"""What a gear table has beside `species`. The species table may have them in its place."""
+
+_SOME = Parameter("", minimum=0)
+_TO_95 = math.log(19) / math.log(3)
+"""A logistic curve's distance from 50% to 95%, over that from 25% to 50%."""
+
+
+@dataclass
+class Gear:
+    """A gear's catchability by species, as curves, and its effort if that is known."""
+
+    label: str
+    catchability: dict[str, dict[str, Any]] = field(default_factory=dict)
+    effort: Any = None
+
+
+def read_gears(table: Table, species: list[Species], notes: list[str]) -> dict[str, Gear]:
+    """Return the gears of a gear table, or of the species table, with mizer's defaults."""
+    by_name = {one.name: one for one in species}
+    named = bool({"gear", "sel_func"} & set(table.columns))
+    columns = {key: cells(table, key, _SOME) for key in _NUMBERS}
+    texts = zip(*(words(table, key) for key in ("species", "gear", "sel_func")), strict=True)
+    gears: dict[str, Gear] = {}
+    assumed: dict[str, list[str]] = {}
+    for i, (caught, label, shape) in enumerate(texts):
+        where = f"{table.name}, line {table.lines[i]}"
+        if (target := by_name.get(slug(caught))) is None:
+            raise InputError(
+                f"{where} has the unknown species {shown(caught)}. "
+                + suggest(caught, [one.label for one in species])
+            )
+        label = label or (target.label if named else "knife_edge_gear")
+        gear = gears.setdefault(check_name(slug(label) or label, where), Gear(label))
+        if target.name in gear.catchability:
+            raise InputError(f"{where} has {label} on {caught} a second time; remove one row")
+        own = {key: numbers[i] for key, numbers in columns.items() if not math.isnan(numbers[i])}
+        if (shape := slug(shape) or "knife_edge") == "knife_edge" and "knife_edge_size" not in own:
+            own["knife_edge_size"] = target.values["w_mat"]
+            assumed.setdefault("a knife edge at w_mat", []).append(target.label)
+            if unread := [key for key in own if key not in (*_NEEDS[shape], *_NUMBERS[:2])]:
+                notes.append(f"{where}: {', '.join(unread)} not used, for want of a sel_func.")
+        if "catchability" not in own:
+            assumed.setdefault("a catchability of 1", []).append(target.label)
+        gear.catchability[target.name] = {
+            **_curve(shape, own, where),
+            "scale": own.get("catchability", 1.0),
+        }
+        if "initial_effort" in own:
+            if gear.effort not in (None, own["initial_effort"]):
+                raise InputError(f"{where} gives {label} a second initial_effort; keep one")
+            gear.effort = own["initial_effort"]
+    for default, labels in assumed.items():
+        whom = "every species" if len(labels) == len(table.rows) else ", ".join(labels)
+        notes.append(f"As in mizer, the gear has {default} for {whom}.")
+    return gears
+
+
+def _curve(shape: str, own: dict[str, float], where: str) -> dict[str, Any]:
+    if shape not in _NEEDS:
+        raise InputError(
+            f"{where}, column sel_func: {shown(shape)} is not supported. {suggest(shape, _NEEDS)}"
+        )
+    for key in _NEEDS[shape]:
+        if key not in own:
+            raise InputError(f"{where} has no {key}, which {shape} needs; add it")
+    if shape == "knife_edge":
+        return {"curve": "knife-edge", "of": "mass", "l50": own["knife_edge_size"]}
+    if shape == "knife_edge_length":
+        return {"curve": "knife-edge", "l50": own[shape]}
+    if shape == "sigmoid_weight":
+        half, steepness = own["sigmoidal_weight"], own["sigmoidal_sigma"]
+        if not (half > 0 and steepness > 0.01):
+            raise InputError(f"{where}: sigmoidal_weight must pass 0, and sigmoidal_sigma 0.01")
+        return {
+            "curve": "log-logistic",
+            "of": "mass",
+            "l50": half,
+            "l95": half * 19 ** (1 / steepness),
+        }
+    curve: dict[str, Any] = {
+        "curve": "logistic" if shape == "sigmoid_length" else "double-logistic"
+    }
+    for side in ("", "_right")[: len(_NEEDS[shape]) // 2]:
+        quarter, half = own[f"l25{side}"], own[f"l50{side}"]
+        if not (half < quarter if side else quarter < half):
+            raise InputError(
+                f"{where}: l25{side} is {quarter:g}; it must be {'more' if side else 'less'} than "
+                f"l50{side}, {half:g}"
+            )
+        curve |= {f"l50{side}": half, f"l95{side}": half + _TO_95 * (half - quarter)}
+    return curve
+
+
+def read_steady_effort(table: Table, gears: dict[str, Gear], notes: list[str]) -> None:
+    """Give the gears their effort from a table of `gear` and `effort`."""
+    column = "effort" if "effort" in table.columns else "initial_effort"
+    labels, efforts = table.texts("gear"), cells(table, column, _SOME)
+    _match(table, labels, gears)
+    for label, effort, line in zip(labels, efforts, table.lines, strict=True):
+        if math.isnan(effort):
+            raise InputError(f"{table.name}, line {line}, column {column} has no value; add it")
+        gears[slug(label)].effort = effort
+    note_unused(table, ["gear", column], notes)
+
+
+def read_effort(
+    table: Table, gears: dict[str, Gear], file: str, notes: list[str]
+) -> tuple[list[float], bytes]:
+    """Return the times of a table of effort by time and gear, and that table as the `file`."""
+    if table.columns[0] in ("", "x") and not {"year", "time"} & set(table.columns):
+        table = replace(table, labels=["time", *table.labels[1:]])  # R's row names
+    labels = ["fleet" if column == "gear" else column for column in table.columns]
+    if "fleet" in labels:
+        table = replace(table, labels=["value" if own == "effort" else own for own in labels])
+    sheet = read_sheet(table)
+    notes += [f"{table.name}: {note}" for note in sheet.notes]
+    _match(table, [series.name for series in sheet.series], gears)
+    times = sorted({time for series in sheet.series for time in series.times.tolist()})
+    for series in sheet.series:
+        for time in sorted(set(times) - set(series.times)):
+            raise InputError(
+                f"{table.name} has no effort of {series.name} for {time:g}; add it, even if it is 0"
+            )
+        for at in np.flatnonzero(series.values < 0).tolist():
+            _SOME.check(float(series.values[at]), sheet.place(series, at))
+        gears[slug(series.name)].effort = {"table": file, "column": f"effort_{slug(series.name)}"}
+    header = ["year", *(f"effort_{slug(series.name)}" for series in sheet.series)]
+    rows = zip(times, *(series.values for series in sheet.series), strict=True)
+    return times, table_file(header, rows)
+
+
+def _match(table: Table, labels: list[str], gears: dict[str, Gear]) -> None:
+    """Require one effort for each gear, and no other."""
+    names, known = [slug(label) for label in labels], [gear.label for gear in gears.values()]
+    for at, (name, label) in enumerate(zip(names, labels, strict=True)):
+        if name not in gears:
+            raise InputError(
+                f"{table.name} has the unknown gear {shown(label)}. {suggest(label, known)}"
+            )
+        if name in names[:at]:
+            raise InputError(f"{table.name} has {label} twice; remove one")
+    if missing := [gear.label for name, gear in gears.items() if name not in names]:
+        raise InputError(
+            f"{table.name} has no effort for {', '.join(missing)}; add it, even if it is 0"
+        )
