@@ -60,9 +60,11 @@ def optimise_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
             partial(_controls, plan, found),
         )
     if "tried" in found.tables and (found.ranges or found.reserve):
+        screened = any(own["screened_on"] for own in found.reserve.get("searches", {}).values())
         charts["search"] = Chart(
             "What was tried",
-            "Each dot is a candidate, on the search's own draws. The star is the winner.",
+            "Each dot is a candidate, on the search's own draws. The star is the winner."
+            + " It is scored on more replicates than the dots, so may lie off the line." * screened,
             partial(_tried, found),
         )
     return charts
