@@ -176,7 +176,9 @@ class Search:
         near = today + (even[::2] - today) * np.geomspace(0.03, 0.7, len(even[::2]))[:, None]
         corners = even[::2].round()[: 2 * size + 30]
         together = np.outer(np.linspace(0, 1, min(11, len(near))), np.ones(size))
-        self.try_points(np.vstack([corners, together, even[1::2], near]))
+        # Yield has a peak for each set of survivors, and those at low effort are the narrowest.
+        low = np.geomspace(1e-3, 0.1, min(20, len(near) // 2) * (size == 1)).reshape(-1, size)
+        self.try_points(np.vstack([corners, together, even[1::2], near, low]))
 
     def _evolve(self, *, final: bool, until: float) -> None:
         """Evolve the best candidates until this share of the budget is spent, or they agree."""
