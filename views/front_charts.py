@@ -58,6 +58,7 @@ def status_charts(plan: Plan, found: Findings, colours: dict[str, str]) -> dict[
             ratios = np.array([own.get(f"b_bmsy.{s}", math.nan) for s in species])
             rows = np.arange(len(species)) + width * (i + 0.5) - 0.4
             bars.barh(rows, ratios - 1, width, left=1, color=colours[name], label=label(name))
+            bars.plot(ratios, rows, "o", color=colours[name], ms=3.5)  # a stock at 1 has no bar
             lost = rows[ratios == 0]
             bars.plot(0 * lost, lost, "X", color=INK, mec="white", ms=7, clip_on=False)
             dots.scatter(own["shannon"], own["profit"], s=90, color=colours[name])

@@ -1,7 +1,6 @@
 """Strategies in words."""
 
 import math
-from os.path import commonprefix
 from typing import Any
 
 from fishdown.abm.plan import Plan
@@ -116,7 +115,8 @@ def _edges(found: Findings, name: str) -> list[str]:
 def _listing(plan: Plan, found: Findings, names: list[str]) -> Listing:
     strategies = [found.strategies[name] for name in names]
     keys = list(dict.fromkeys(key for own in strategies for key in own.controls))
-    shared = commonprefix(keys).rpartition(".")[0] if len(keys) > 4 else ""
+    stems = {key.partition("@")[0].rpartition(".")[0] for key in keys}
+    shared = stems.pop() if len(stems) == 1 and len(keys) > 4 else ""
     shared = shared if shared.count(".") > 1 else ""
     rows = [[shared.rpartition(".")[2], *[""] * len(names)]] if shared else []
     for key in keys[:_MOST_CONTROLS]:
