@@ -25,7 +25,7 @@ def branch_listings(found: Findings, label: Callable[[str], str]) -> list[Listin
         scores = [c for c in own.dropna(axis=1).columns[4:] if c not in keys]
         columns = ["biomass_then", *keys[:_MOST_COLUMNS], *scores]
         lines = [
-            [str(row["branch"]), *(number(row[column], 4) for column in columns)]
+            [str(int(row["branch"])), *(number(row[column], 4) for column in columns)]
             for row in own.head(_MOST_BRANCHES).to_dict("records")
         ]
         whole = len(own) <= _MOST_BRANCHES and len(keys) <= _MOST_COLUMNS

@@ -75,7 +75,8 @@ class ReserveSearch:
         self.try_designs(alone)
         places, sizes = [self._known[_name(d)] for d in alone], np.array(alone) @ shapes.area
         ranked = []
-        for aim in (self.objective, *self.requirements):
+        aims: list[Objective | Requirement] = [self.objective, *self.requirements]
+        for aim in aims:
             worth = aim.sign * self.scores[aim.metric]
             gain = np.nan_to_num((worth[places] - worth[0]) / np.maximum(sizes, 1e-300))[zone]
             ranked += [shapes.fill(gain, part) for part in (1.0, 0.6, 0.3)]

@@ -37,7 +37,7 @@ def design_reserve(
         goals = {"msy": Objective("catch"), "mey": Objective("profit")}
     elif site.plan.constraints and not objectives:
         goals["ecoviable"] = Objective("viability")
-    names = list(dict.fromkeys(aim.metric for aim in (*objectives, *needs)))
+    names = list(dict.fromkeys([*(o.metric for o in objectives), *(n.metric for n in needs)]))
     designs = {STATUS_QUO: site.present}
     with study.searching("Status quo") as job:
         study.add(STATUS_QUO, job.assess(site.values(site.present), names, scenario=job.scenario))
