@@ -41,4 +41,6 @@ class Fitting(Section):
 
     fit: list[str] = setting('what to estimate, each as "KEY" or "KEY=LOW:HIGH"', [])
     drive: list[str] = setting("the observed catches or efforts that drive the run", [])
-    error: Literal["lognormal", "normal"] | None = setting("the law of observation error", None)
+    error: Literal["lognormal", "normal", "pooled"] | None = setting(
+        "the law of observation error", None
+    )

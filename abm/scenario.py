@@ -80,13 +80,21 @@ class Scenario:
         return replace(self, document=document, files=self.files if same else Files(contents))
 
     def write(self, folder: Path) -> Path:
-        """Write `scenario.toml` and its files into a folder, and return the path of the former."""
+        """Write `scenario.toml` and its files into a folder, and return the path of the former.
+
+        A file whose name is taken there, as by a result's own table, gets another.
+        """
         import tomli_w
 
-        for name in set(_references(self.document)):
-            (folder / name).write_bytes(self.files.data(name))
+        names = {name: name for name in _references(self.document)}
+        for name in names:
+            data = self.files.data(name)
+            while (path := folder / names[name]).exists() and path.read_bytes() != data:
+                names[name] = f"scenario-{names[name]}"
+            path.write_bytes(data)
         path = folder / "scenario.toml"
-        path.write_text(tomli_w.dumps(self.document, multiline_strings=True), encoding="utf-8")
+        text = tomli_w.dumps(_renamed(self.document, names), multiline_strings=True)
+        path.write_text(text, encoding="utf-8")
         return path
 
 
@@ -205,6 +213,12 @@ def _references(value: Any) -> Iterator[str]:
             yield from _references(item)
         elif _names_file(name, item):
             yield item
+
+
+def _renamed(value: Any, names: Mapping[str, str]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {k: names[v] if _names_file(k, v) else _renamed(v, names) for k, v in value.items()}
 
 
 def _is_form(value: Any) -> bool:

@@ -36,10 +36,9 @@ def doubts(unknowns: Unknowns, estimate: Estimate) -> dict[str, str]:
 
 
 def autocorrelation(residuals: Array) -> float:
-    """Return the correlation of each residual with the next."""
-    centred = residuals - residuals.mean()
-    total = centred @ centred
-    return float(centred[1:] @ centred[:-1] / total) if len(centred) > 4 and total else np.nan
+    """Return the correlation of each residual with the next, about 0, so that a bias counts too."""
+    total = residuals @ residuals
+    return float(residuals[1:] @ residuals[:-1] / total) if len(residuals) > 4 and total else np.nan
 
 
 def hindcast(

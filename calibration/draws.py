@@ -22,21 +22,14 @@ def _about(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     return 1.0 - np.abs(1.0 - points % 2.0)
 
 
-def approximate(
-    likelihood: Likelihood, estimate: Estimate, count: int, seed: int
-) -> tuple[Array, list[str]]:
-    """Return draws from the normal approximation, less those outside the 99.9% likelihood region."""
+def approximate(likelihood: Likelihood, estimate: Estimate, count: int, seed: int) -> Array:
+    """Return draws from the normal approximation, within the 99.9% likelihood region."""
     from scipy.special import fdtri
 
     points = np.vstack([estimate.point, _about(estimate, count - 1, np.random.default_rng(seed))])
     nll, size = likelihood(points).nll, len(estimate.point)
     kept = 2 * (nll - nll[0]) <= size * fdtri(size, estimate.freedom, 0.999)
-    if kept.mean() > 0.7:
-        return points[kept], []
-    return points[kept], [
-        f"The likelihood is far from normal: {1 - kept.mean():.0%} of the draws about the estimate "
-        "do not fit, so the intervals are rough. Sample it with --posterior."
-    ]
+    return points[kept]
 
 
 def posterior(
@@ -46,7 +39,7 @@ def posterior(
     seed: int,
     affordable: int,
     progress: Callable[[float], None] | None = None,
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, str]:
     """Return draws from the posterior, by emcee (Foreman-Mackey et al. 2013).
 
     The prior is flat over each range, on the scale of the search, and on the logarithms of each
@@ -86,4 +79,4 @@ def posterior(
         f"{len(flat) / max(memory, 1):,.0f} independent draws."
     )
     short = " That chain is too short to trust; raise --budget." * (steps < _TIMES * memory)
-    return np.vstack([estimate.point, points]), [note + short]
+    return np.vstack([estimate.point, points]), note + short

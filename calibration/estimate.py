@@ -42,11 +42,16 @@ class Estimate:
     covariance: Array
     freedom: float
 
-    def interval(self) -> Array:
-        """Return [2, key] of the ends of the 95% intervals, by Student's t."""
+    @property
+    def reach(self) -> float:
+        """Half a 95% interval, in standard errors, by Student's t."""
         from scipy.special import stdtrit
 
-        reach = stdtrit(self.freedom, 0.975) * np.sqrt(np.diag(self.covariance))
+        return float(stdtrit(self.freedom, 0.975))
+
+    def interval(self) -> Array:
+        """Return [2, key] of the ends of the 95% intervals that the covariance gives."""
+        reach = self.reach * np.sqrt(np.diag(self.covariance))
         return np.clip([self.point - reach, self.point + reach], 0.0, 1.0)
 
 
@@ -82,23 +87,32 @@ def polish(
         )
     ends = []
     for start in sound:
-        ends.append(_descend(likelihood, start, 1e-3, 2))
+        ends.append(descend(likelihood, start, 1e-3, 2))
         if progress:
             progress(0.4 / len(sound))
-    best = ends[int(likelihood(np.array(ends)).nll.argmin())]
-    return _descend(likelihood, best, 1e-12, _REWEIGHTINGS)
+    best, _ = min(ends, key=lambda end: end[1])
+    return descend(likelihood, best, 1e-12, _REWEIGHTINGS)[0]
 
 
-def _descend(likelihood: Likelihood, point: Array, tolerance: float, rounds: int) -> Array:
+def descend(
+    likelihood: Likelihood, point: Array, tolerance: float, rounds: int, held: int | None = None
+) -> tuple[Array, float]:
+    """Return the minimum below a point, and its misfit. One key may be `held` where it is."""
     from scipy.optimize import least_squares
 
-    here = likelihood(point[None])
-    for _ in range(rounds):
+    here, free = likelihood(point[None]), np.arange(len(point)) != held
+
+    def placed(own: Array) -> Array:
+        whole = point.copy()
+        whole[free] = own
+        return whole
+
+    for _ in range(rounds if free.any() and np.isfinite(here.nll[0]) else 0):
         scale = (np.sqrt(likelihood.weights) / here.sigma[0])[likelihood.owner]
         found = least_squares(
-            lambda x, by: np.nan_to_num(likelihood(x[None]).residuals[0] * by, nan=1e30),
-            point,
-            lambda x, by: _jacobian(likelihood, x) * by[:, None],
+            lambda x, by: np.nan_to_num(likelihood(placed(x)[None]).residuals[0] * by, nan=1e30),
+            point[free],
+            lambda x, by: _jacobian(likelihood, placed(x))[:, free] * by[:, None],
             bounds=(0.0, 1.0),
             ftol=tolerance,
             xtol=1e-10,
@@ -106,13 +120,13 @@ def _descend(likelihood: Likelihood, point: Array, tolerance: float, rounds: int
             max_nfev=_TRIALS,
             args=(scale,),
         ).x
-        there = likelihood(found[None])
+        there = likelihood(placed(found)[None])
         gain = here.nll[0] - there.nll[0]
         if gain > 0:
-            point, here = found, there
-        if not gain > 1e-6:
+            point, here = placed(found), there
+        if not gain > max(1e-6, 100 * tolerance):
             break
-    return point
+    return point, float(here.nll[0])
 
 
 def _jacobian(likelihood: Likelihood, point: Array) -> Array:

@@ -19,17 +19,17 @@ class History:
         scenario: The fishery over the data, and over any time after them that it had.
         end: The first row after the data.
         projects: Whether the scenario's own span of time was put after the data.
-        policies: The names of the instruments that hold observed catches.
+        catches: The observed catches that drive it.
     """
 
     def __init__(self, plan: Plan, data: Observations) -> None:
         self._plan, self._data, timeline = plan, data, plan.timeline
         self.notes: list[str] = []
+        self.catches = [own for own in data.drivers if own.indicator.startswith("catch")]
         first = min(own.times[0] for own in data.all)
         last = max(own.times[-1] for own in data.all)
-        inside = timeline.start <= first and last <= timeline.end
-        self.start = first if data.drivers or not timeline.start <= first <= timeline.end else None
-        self.start = float(timeline.start if self.start is None else self.start)
+        stays = timeline.start <= first <= timeline.end and not data.drivers
+        self.start = float(timeline.start if stays else first)
         if self.start != timeline.start:
             self.notes.append(
                 f"The run starts at {self.start:g}, with the data, from the state that the "
@@ -39,7 +39,7 @@ class History:
         values = self._times() | self._drives()
         ends = [last + self.period, *(self._until(own) for own in data.drivers)]
         self.end = self._row_after(max(ends))
-        self.projects = not inside and (last > timeline.end or first < timeline.start)
+        self.projects = last > timeline.end or first < timeline.start
         if self.projects:
             values["time.end"] = self._row_after(self.end + timeline.end - timeline.start)
         else:
@@ -81,7 +81,6 @@ class History:
 
     def _drives(self) -> dict[str, Any]:
         values: dict[str, Any] = {}
-        self.policies: list[str] = []
         for own in self._data.drivers:
             if own.times[0] > self.start:
                 raise InputError(
@@ -101,7 +100,6 @@ class History:
                 values[key := f"policy.{name}"] = table | (
                     {"catch": {of: steps}} if by_species else {"total": steps}
                 )
-                self.policies.append(name)
             values[f"provenance.{key}"] = f"derived: the observations in {self._data.name}"
         drives = [own.indicator for own in self._data.drivers]
         if len(set(drives)) < len(drives):

@@ -5,7 +5,8 @@ For each series, with y observed, m modelled and w each value's precision:
     lognormal   d = ln y - ln(q m)            normal   d = y - q m
     sigma^2 = mean(w d^2)                     nll = weight n (ln sigma + ln(2 pi) / 2 + 1 / 2)
 
-q is 1, or for a relative index the value that makes sigma least.
+q is 1, or for a relative index the value that makes sigma least. Pooled series share one sigma,
+as a share of each one's mean, which is least squares on the scaled series.
 """
 
 import math
@@ -104,7 +105,7 @@ class Misfit:
     """The errors of many points.
 
     Attributes:
-        residuals: [point, value]: sqrt(w) d of all series in a row; a normal d over its series' size.
+        residuals: [point, value]: sqrt(w) d of all series; a normal d is over its series' size.
         sigma: [point, series], likewise.
         q: [point, series].
         nll: [point]: the negative log-likelihood, or infinity where a run failed.
@@ -132,7 +133,8 @@ class Likelihood:
         self.sizes = np.array(
             [1.0 if s.lognormal or not s.values.any() else np.abs(s.values).mean() for s in series]
         )
-        group = np.where(counts < _FEW, counts.argmax(), np.arange(len(series)))
+        group = np.array([-1 if own.error == "pooled" else i for i, own in enumerate(series)])
+        group = np.where(counts < _FEW, group[counts.argmax()], group)
         shared = group[self.owner, None] == group
         self._pooling = shared / shared.sum(axis=0)
         self.nuisance = sum(own.relative for own in series if len(own.times))

@@ -15,7 +15,7 @@ from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.series import Series, Sheet
 from fishdown.core.tables import slug
 
-LAWS = ("lognormal", "normal")
+LAWS = ("lognormal", "normal", "pooled")
 BY_PATCH = ("biomass", "cover", "catch")
 """The indicators that can be observed patch by patch, for one species or cover."""
 
@@ -35,7 +35,7 @@ class Observed:
         weights: Each value's precision, with a geometric mean of 1.
         patch: Where it was measured, if not over the whole sea.
         relative: Whether it has a catchability of its own.
-        lognormal: Whether its errors multiply.
+        error: One of `LAWS`. Pooled errors are normal, and one share of each series' mean.
         weight: The factor on its log-likelihood.
     """
 
@@ -46,8 +46,13 @@ class Observed:
     weights: Array
     patch: int | None = None
     relative: bool = False
-    lognormal: bool = True
+    error: str = "lognormal"
     weight: float = 1.0
+
+    @property
+    def lognormal(self) -> bool:
+        """Whether its errors multiply."""
+        return self.error == "lognormal"
 
     def before(self, time: float) -> "Observed":
         """Return the part that comes before a time."""
@@ -221,16 +226,16 @@ class Observations:
         if drives:
             self._refuse_gaps(own)
             return Observed(name, what.indicator, times, values, np.ones(len(times)))
-        lognormal = self._law(i) == "lognormal"
+        law = self._law(i)
         return Observed(
             name,
             what.indicator,
             times,
             values,
-            self._precision(own, lognormal),
+            self._precision(own, law == "lognormal"),
             self._patch(own, what.indicator),
             what.relative,
-            lognormal,
+            law,
             self._weight(i),
         )
 
@@ -249,8 +254,8 @@ class Observations:
             laws = [law for n, law in given.items() if i in self._find(n, "error", self._meanings)]
             given = laws[-1] if laws else None
         if given not in (None, *LAWS):
-            raise InputError(f"error is {shown(given)}; it must be lognormal or normal")
-        if given != "normal" and (own.values <= 0).any():
+            raise InputError(f"error is {shown(given)}; it must be lognormal, normal or pooled")
+        if given in (None, "lognormal") and (own.values <= 0).any():
             if given or self._meanings[i].relative:
                 raise InputError(
                     f"{self._sheet.place(own, int(own.values.argmin()))}: a lognormal error needs "
@@ -332,10 +337,9 @@ class Observations:
                     stock = f"biomass.{of}" if of and not fleet else "biomass"
                     rate = catch.values[i][kept] / effort.values[j][kept]
                     name, even = f"{catch.name} / {effort.name}", np.ones(len(rate))
-                    lognormal = (self._reading.error or self._plan.calibrate.error) != "normal"
-                    rates.append(
-                        Observed(name, stock, times[kept], rate, even, None, True, lognormal)
-                    )
+                    given = self._reading.error or self._plan.calibrate.error
+                    law = str(given) if given in LAWS else "lognormal"
+                    rates.append(Observed(name, stock, times[kept], rate, even, None, True, law))
         if not rates:
             raise InputError(
                 f"{self.name} has nothing to fit besides what drives the run; add an index (a "

@@ -1,9 +1,6 @@
-"""From a scenario and a sheet of data to a fitted scenario, with all that is known of the fit."""
+"""From a scenario and a sheet of data to a fitted scenario."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,38 +12,22 @@ from fishdown.analysis.strategy.job import affordable_candidates
 from fishdown.analysis.strategy.study import Announce
 from fishdown.calibration import checks, draws, estimate
 from fishdown.calibration.derived import reference_points
+from fishdown.calibration.findings import Findings
+from fishdown.calibration.fitted import fitted_scenario, replay
 from fishdown.calibration.history import History
-from fishdown.calibration.likelihood import Likelihood, Model, read_at
-from fishdown.calibration.observations import Observations, Observed, Reading
+from fishdown.calibration.likelihood import Likelihood, Model
+from fishdown.calibration.observations import Observations, Reading
+from fishdown.calibration.profile import profile_ends
 from fishdown.calibration.unknowns import Unknowns, Wanted, read_wanted
 from fishdown.core.arrays import Array
 from fishdown.core.errors import FishdownError, InputError
-from fishdown.core.files import Files
 from fishdown.core.limits import MAX_CANDIDATES
 from fishdown.core.series import Sheet
 
-DRAWS = "uncertainty.csv"
-_DRAWS, _REPLICATES, _SHARED = 1000, 200, 20
-"""The draws that are kept; the replicates of a fitted scenario; the least shared by noisy runs."""
+_DRAWS, _SHARED = 1000, 20
+"""The draws that are kept, and the least number of runs whose mean is fitted."""
 
-
-@dataclass
-class Findings:
-    """All that a calibration found: see `fishdown.CalibrateResult`."""
-
-    parameters: dict[str, float] = field(default_factory=dict)
-    derived: dict[str, float] = field(default_factory=dict)
-    intervals: dict[str, Any] = field(default_factory=dict)
-    ranges: dict[str, Any] = field(default_factory=dict)
-    nll: float = np.nan
-    aic: float = np.nan
-    series: list[dict[str, Any]] = field(default_factory=list)
-    hindcast: list[dict[str, Any]] = field(default_factory=list)
-    drivers: list[str] = field(default_factory=list)
-    posterior: bool = False
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+_MOST_PROFILED = 6
 
 
 class Calibration:
@@ -58,8 +39,8 @@ class Calibration:
         sheet: Sheet,
         wanted: Wanted,
         reading: Reading,
-        replicates: int | None,
-        budget: int | None,
+        replicates: int | None = None,
+        budget: int | None = None,
         threads: int | None = None,
         scheduler: str | None = None,
     ) -> None:
@@ -69,170 +50,106 @@ class Calibration:
         wanted, self._seed = read_wanted(plan, wanted), plan.document.seed
         self._data = data = Observations(plan, sheet, reading, wanted)
         self._history = history = History(plan, data)
-        self._catches = [own for own in data.drivers if own.indicator.startswith("catch")]
-        largest = max((own.values.max() for own in self._catches), default=0.0)
+        largest = max((own.values.max() for own in history.catches), default=0.0)
         staged = Plan(history.over_data())
-        self._unknowns = Unknowns(staged, wanted, largest * plan.timeline.per_year)
-        shared = replicates or max(plan.document.replicates, _SHARED)
-        self._shared = shared if is_random(staged) else 1
-        self._model = partial(
-            Model,
-            unknowns=self._unknowns,
-            replicates=self._shared,
-            threads=threads,
-            scheduler=scheduler,
+        self._unknowns = unknowns = Unknowns(staged, wanted, largest * plan.timeline.per_year)
+        runs = (replicates or max(plan.document.replicates, _SHARED)) if is_random(staged) else 1
+        self._new_model = partial(
+            Model, unknowns=unknowns, replicates=runs, threads=threads, scheduler=scheduler
         )
-        self._likelihood = Likelihood(self._model(staged.scenario, series=data.fitted), data.fitted)
+        model = self._new_model(staged.scenario, series=data.fitted)
+        self._likelihood = Likelihood(model, data.fitted)
         count, needed = len(self._likelihood.owner), len(wanted) + self._likelihood.nuisance + 1
         if count < needed:
             raise InputError(
                 f"{data.name} has {count} values to fit, and at least {needed} are needed; "
                 "add data, or fit fewer parameters"
             )
-        self._affordable = affordable_candidates(staged, self._shared)
+        self._affordable = affordable_candidates(staged, runs)
         usual = min(600 + 300 * len(wanted), max(self._affordable // 4, 30 + 10 * len(wanted)))
         self._budget, self._more = budget or usual, (budget or usual) / usual
         self.found = Findings(drivers=[own.name for own in data.drivers])
         self.found.notes = [*data.notes, *history.notes]
-        if self._shared > 1:
-            self.found.notes.append(
-                f"The fit is to the mean of {self._shared} runs on shared draws."
+        self.found.notes += [f"The fit is to the mean of {runs} runs on shared draws."] * (runs > 1)
+        if held := [
+            key for key in read_wanted(plan, plan.calibrate.fit or wanted) if key not in wanted
+        ]:
+            self.found.notes.append(f"Held at the scenario's values: {', '.join(held[:8])}.")
+
+    def best_fit(self, announce: Announce) -> estimate.Estimate:
+        """Find the best fit."""
+        unknowns, found = self._unknowns, self.found
+        with announce("Fitting") as progress:
+            best = estimate.search(self._likelihood, self._budget, self._seed, progress)
+        fit = estimate.appraise(self._likelihood, best)
+        found.parameters = {key: float(own[0]) for key, own in unknowns.values(best[None]).items()}
+        found.ranges = self._by_key(np.outer([0.0, 1.0], np.ones(len(best))))
+        found.warnings += [f"{key} {why}." for key, why in checks.doubts(unknowns, fit).items()]
+        return fit
+
+    def intervals(self, fit: estimate.Estimate) -> Array:
+        """Find the intervals of the parameters, and return the points at their ends if known."""
+        size, found, ends = len(fit.point), self.found, fit.interval()
+        cheap = size <= _MOST_PROFILED and self._affordable > 200 * size**2
+        if not cheap or self._likelihood.model.plan.vessels:
+            found.interval_method, found.intervals = "wald", self._by_key(ends)
+            return np.empty((0, size))
+        points = profile_ends(self._likelihood, fit)
+        profiled = np.diagonal(points, axis1=1, axis2=2)
+        found.interval_method, found.intervals = "profile", self._by_key(profiled)
+        if (np.abs(profiled - ends) > 0.2 * (ends[1] - ends[0]) + 1e-3).any():
+            found.notes.append(
+                "The likelihood is lopsided, so the draws from its normal approximation are rough. "
+                "For projections, sample it with --posterior."
             )
+        return points.reshape(-1, size)
 
     def run(self, announce: Announce, left_out: int | None, posterior: bool) -> Scenario:
         """Fill in `found`, and return the fitted scenario."""
-        likelihood, found = self._likelihood, self.found
-        with announce("Fitting") as progress:
-            best = estimate.search(likelihood, self._budget, self._seed, progress)
-            fit = estimate.appraise(likelihood, best)
-            starts = [best, self._unknowns.today]
-            found.hindcast, earlier = checks.hindcast(likelihood, starts, left_out)
+        likelihood, found, fit = self._likelihood, self.found, self.best_fit(announce)
         count = min(_DRAWS, max(self._affordable // 4, 50))
-        if posterior:
-            with announce("Sampling the posterior") as progress:
-                runs = int(3 * self._affordable * self._more)
-                points, notes = draws.posterior(likelihood, fit, _DRAWS, self._seed, runs, progress)
-            ends = np.quantile(points, [0.025, 0.975], axis=0)
+        with announce("Sampling the posterior" if posterior else "Testing the fit") as progress:
+            starts = [fit.point, self._unknowns.today]
+            found.hindcast, earlier = checks.hindcast(likelihood, starts, left_out)
+            if posterior:
+                runs, ends = int(3 * self._affordable * self._more), np.empty((0, len(fit.point)))
+                points, note = draws.posterior(likelihood, fit, _DRAWS, self._seed, runs, progress)
+                found.notes.append(note)
+                found.interval_method = "posterior"
+                found.intervals = self._by_key(np.quantile(points, [0.025, 0.975], axis=0))
+            else:
+                ends = self.intervals(fit)
+                points = draws.approximate(likelihood, fit, count, self._seed)
+                if len(points) < 0.7 * count:
+                    found.warnings.append(
+                        f"{1 - len(points) / count:.0%} of the draws about the estimate do not fit "
+                        "the data, so the rest understate the uncertainty. Use --posterior."
+                    )
+            found.describe_fit(likelihood, points[:count], earlier)
+            return self._conclude(points, ends)
+
+    def _conclude(self, points: Array, ends: Array) -> Scenario:
+        """Add what follows from the draws. The ends of the profile widen its intervals."""
+        history, found, kept = self._history, self.found, slice(len(points))
+        every, values = np.vstack([points, ends]), self._unknowns.values(points)
+        after, derived = replay(history, self._new_model, every, found)
+        drawn = values | {key: own[kept] for key, own in after.items()}
+        fitted = fitted_scenario(history, self._data.name, drawn, found)
+        try:
+            marks, curve = reference_points(fitted, self._unknowns, every, history.end)
+        except FishdownError as error:
+            found.notes.append(f"No MSY is given: {error}.")
         else:
-            points, notes = draws.approximate(likelihood, fit, count, self._seed)
-            ends = fit.interval()
-        (found.notes if posterior else found.warnings).extend(notes)
-        values, found.posterior = self._unknowns.values(points), posterior
-        found.parameters = {key: float(own[0]) for key, own in values.items()}
-        found.intervals = {key: own.tolist() for key, own in self._unknowns.values(ends).items()}
-        cube = np.outer([0.0, 1.0], np.ones(len(best)))
-        found.ranges = {key: own.tolist() for key, own in self._unknowns.values(cube).items()}
-        found.warnings += [f"{k} {why}." for k, why in checks.doubts(self._unknowns, fit).items()]
-        self._describe_fit(points[:count], earlier)
-        after, derived = self._replay(points)
-        fitted = self._fitted(values | after)
-        derived = self._reference_points(fitted, points, derived)
+            if history.catches and len(history.catches) == len(self._data.drivers):
+                del marks["effort_msy"]  # with no effort in the data, it has no unit
+            found.tables["production"] = pd.DataFrame(curve)
+            derived = marks | derived | {"final_b_bmsy": derived["final_biomass"] / marks["b_msy"]}
         for name, own in derived.items():
+            reached = np.append(np.quantile(own[kept], [0.025, 0.975]), own[len(points) :])
             found.derived[name] = float(own[0])
-            found.intervals[name] = np.quantile(own, [0.025, 0.975]).tolist()
-        found.tables["draws"] = pd.DataFrame(values | derived)
+            found.intervals[name] = [float(reached.min()), float(reached.max())]
+        found.tables["draws"] = pd.DataFrame(values | {n: own[kept] for n, own in derived.items()})
         return fitted
 
-    def _describe_fit(self, points: Array, earlier: list[Array]) -> None:
-        """Add each series' errors, and a table of observed and fitted values."""
-        likelihood, found = self._likelihood, self.found
-        misfit, modelled = likelihood(points), likelihood.model.at(points, likelihood.series)
-        found.nll = float(misfit.nll[0])
-        found.aic = 2 * (found.nll + points.shape[1] + likelihood.nuisance + len(modelled))
-        tables = []
-        for i, own in enumerate(likelihood.series):
-            paths = modelled[i] * misfit.q[:, i, None]
-            residuals = misfit.residuals[0, likelihood.owner == i] / misfit.sigma[0, i]
-            lag, size = checks.autocorrelation(residuals), np.abs(own.values).mean() or np.nan
-            found.series.append(
-                {"name": own.name, "indicator": own.indicator, "patch": own.patch}
-                | {"values": len(own.times), "error": "lognormal" if own.lognormal else "normal"}
-                | {"sigma": float(misfit.sigma[0, i] * likelihood.sizes[i])}
-                | {"q": float(misfit.q[0, i]) if own.relative else None, "autocorrelation": lag}
-                | {"relative_rms": float(np.sqrt(np.mean((paths[0] - own.values) ** 2)) / size)}
-            )
-            low, high = np.quantile(paths, [0.025, 0.975], axis=0)
-            columns = {"series": own.name, "time": own.times, "observed": own.values}
-            columns |= {"fitted": paths[0], "low": low, "high": high, "residual": residuals}
-            tables.append(pd.DataFrame(columns | {"hindcast": earlier[i] if earlier else np.nan}))
-        found.tables["fit"] = pd.concat(tables, ignore_index=True)
-        runs = [
-            row["name"]
-            for row, sigma in zip(found.series, misfit.sigma[0], strict=True)
-            if row["autocorrelation"] > 2.5 / row["values"] ** 0.5 and sigma > 1e-5
-        ]
-        if runs:
-            found.warnings.append(
-                f"The residuals of {', '.join(runs[:4])}{' and others' * (len(runs) > 4)} run in "
-                "streaks, so the model misses something and the intervals are too narrow."
-            )
-
-    def _replay(self, points: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        """Return, for each draw, the catchability that the catches leave, and the final stocks."""
-        history, plan = self._history, self._likelihood.model.plan
-        known, species = plan.catalogue.indicators, list(plan.dynamics.rows("fish"))
-        scalings = [name for name in known if name.startswith("scaling.observed_")]
-        names = ["biomass", *[f"depletion.{species[0]}"] * (len(species) == 1)]
-        stocks, names = names, [*names, "catch", *scalings]
-        none = np.empty(0)
-        series = [*self._catches, *(Observed(name, name, none, none, none) for name in names)]
-        model = self._model(plan.scenario.with_values({"time.record": None}), series=series)
-        paths = model.paths(points)
-        times, by_name = model.times[0], dict(zip(names, paths[len(self._catches) :], strict=True))
-        for own, path in zip(self._catches, paths, strict=False):
-            landed = read_at(times, path[:1], own.times)[0]
-            for time in own.times[landed < 0.999 * own.values][:1]:
-                self.found.warnings.append(
-                    f"The fitted stock cannot supply {own.name} from {time:g}, so the fit is not "
-                    "to be trusted. Fit its capacity, or widen the ranges."
-                )
-        after = {}
-        for name in scalings:
-            policy = name.split(".")[1]
-            last = np.searchsorted(times, (plan.instruments[policy].until or 0) - 1e-6) - 1
-            after[f"policy.{policy}.after"] = np.nan_to_num(by_name[name][:, last], nan=1.0)
-        low, high = np.quantile(by_name["biomass"], [0.025, 0.975], axis=0)
-        stock = {"time": times, "biomass": by_name["biomass"][0], "low": low, "high": high}
-        self.found.tables["stock"] = pd.DataFrame(stock | {"catch": by_name["catch"][0]})
-        final = {n.partition(".")[0]: by_name[n][:, -1] for n in stocks}
-        return after, {f"final_{name}": own for name, own in final.items()}
-
-    def _fitted(self, values: Mapping[str, Array]) -> Scenario:
-        """Return the scenario at the estimate, with a table of the draws."""
-        history, plan = self._history, self._likelihood.model.plan
-        best: dict[str, Any] = {key: float(own[0]) for key, own in values.items()}
-        marks = {f"provenance.{key}": f"fitted: to {self._data.name}" for key in values}
-        scenario = history.scenario.with_values(best | marks | history.future())
-        if history.projects:
-            self.found.notes.append(
-                f"The fitted scenario replays the data, and from {history.end:g} goes on as the "
-                "fishery ended. Its limits, NPV and controls count from there. Prices, costs and "
-                "limits that were not fitted are still the scenario's own: check their units."
-            )
-        rows = Plan(scenario).parameters.rows
-        drawn = {key: own for key, own in values.items() if rows(key)}
-        if fixed := [key for key in values if key not in drawn]:
-            self.found.notes.append(f"Later runs hold {', '.join(fixed)} at the estimate.")
-        if not drawn:
-            return scenario
-        table = pd.DataFrame(drawn).rename_axis("draw").to_csv(float_format="%.17g").encode()
-        document = scenario.document | {
-            "uncertainty": {key: {"table": DRAWS} for key in drawn},
-            "replicates": max(plan.document.replicates, _REPLICATES),
-        }
-        return replace(
-            scenario, document=document, files=Files(scenario.files.contents | {DRAWS: table})
-        )
-
-    def _reference_points(
-        self, fitted: Scenario, points: Array, final: dict[str, Array]
-    ) -> dict[str, Array]:
-        try:
-            marks, curve = reference_points(fitted, self._unknowns, points, self._history.end)
-        except FishdownError as error:
-            self.found.notes.append(f"No MSY is given: {error}.")
-            return final
-        if self._catches and len(self._catches) == len(self._data.drivers):
-            del marks["effort_msy"]  # with no effort in the data, it has no unit
-        self.found.tables["production"] = pd.DataFrame(curve)
-        return marks | final | {"final_b_bmsy": final["final_biomass"] / marks["b_msy"]}
+    def _by_key(self, points: Array) -> dict[str, list[float]]:
+        return {key: own.tolist() for key, own in self._unknowns.values(points).items()}

@@ -1,4 +1,4 @@
-"""A column of times: plain numbers, or dates in the ways that people and spreadsheets write them."""
+"""A column of times: plain numbers, or dates as people and spreadsheets write them."""
 
 import calendar
 import math

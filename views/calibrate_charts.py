@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.study import Findings
+from fishdown.calibration.findings import Findings
 from fishdown.views.style import INK, LIMIT, PALETTE, Chart, panels, short_ticks
 from fishdown.views.words import with_unit
 
@@ -21,6 +21,7 @@ def calibrate_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
     """Return the charts that suit this fit, by file name."""
     first = f" The first {_MOST_SERIES} series are shown." * (len(found.series) > _MOST_SERIES)
     band = "The band holds 95% of the draws of the parameters, with no observation error."
+    sampled = found.interval_method == "posterior"
     charts = {
         "fit": Chart("Observed and fitted", band + first, partial(_fit, plan, found)),
         "residuals": Chart(
@@ -37,7 +38,7 @@ def calibrate_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
         ),
         "parameters": Chart(
             "What the data allow",
-            "Draws from the " + ("posterior." if found.posterior else "normal approximation."),
+            "Draws from the " + ("posterior." if sampled else "normal approximation."),
             partial(_draws if len(found.parameters) <= _MOST_PAIRED else _intervals, found),
         ),
     }
@@ -49,7 +50,9 @@ def calibrate_charts(plan: Plan, found: Findings) -> dict[str, Chart]:
 
 def _each(plan: Plan, found: Findings) -> tuple[Figure, Iterator[tuple[Axes, Any]]]:
     groups = list(found.tables["fit"].groupby("series", sort=False))[:_MOST_SERIES]
-    figure, axes = panels(len(groups), 3 if len(groups) < 10 else 4, 2.5 + (len(groups) == 1))
+    figure, axes = panels(
+        len(groups), 3 if len(groups) in (5, 6, 9) else 4, 2.5 + (len(groups) == 1)
+    )
     for own, (name, _) in zip(axes, groups, strict=True):
         own.set(title=str(name), xlabel=plan.units.time or "time", xmargin=0.02)
         short_ticks(own.yaxis)

@@ -1,7 +1,7 @@
 """A fit in words."""
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.study import Findings
+from fishdown.calibration.findings import Findings
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.words import counted, number, span
 
@@ -13,15 +13,16 @@ def calibrate_summary(plan: Plan, found: Findings) -> Summary:
     count = sum(row["values"] for row in found.series)
     driven = f", driven by {', '.join(found.drivers)}" * bool(found.drivers)
     lines = [
-        f"Fitted {counted(len(found.parameters), 'parameter')} to {counted(count, 'value')}{driven}. "
-        f"The negative log-likelihood is {number(found.nll, 6)}, and AIC {number(found.aic, 5)}.",
+        f"Fitted {counted(len(found.parameters), 'parameter')} to {counted(count, 'value')}"
+        f"{driven}. The negative log-likelihood is {number(found.nll, 6)}, "
+        f"and AIC {number(found.aic, 5)}.",
         *_status(found),
         *_skill(found),
         *(f"Warning: {line}" for line in found.warnings[:_MOST_WARNINGS]),
     ]
     if (more := len(found.warnings) - _MOST_WARNINGS) > 0:
         lines.append(f"run.json has {counted(more, 'more warning')}.")
-    interval = "95% credible" if found.posterior else "95% interval"
+    interval = "95% credible" if found.interval_method == "posterior" else "95% interval"
     estimates = [
         Listing(
             title,

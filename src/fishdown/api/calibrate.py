@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
+from fishdown.calibration.findings import Findings
 from fishdown.calibration.observations import Reading
-from fishdown.calibration.study import Calibration, Findings
+from fishdown.calibration.study import Calibration
 from fishdown.core.errors import InputError
 from fishdown.core.series import open_table, read_sheet
 from fishdown.views.calibrate_summary import calibrate_summary
@@ -53,7 +54,7 @@ def calibrate(
         columns: The indicator of each column whose heading does not say, or `"none"`.
         drive: The catches and efforts that drive the run, and are not fitted; or `"none"`.
         relative: The columns that are only proportional to their indicator.
-        error: `"lognormal"` or `"normal"`, for all columns or by column.
+        error: `"lognormal"`, `"normal"` or `"pooled"`, for all columns or by column.
         weights: A factor on the log-likelihood of some columns.
         hindcast: How many of the last times to leave out and predict; a fifth by default.
         posterior: Sample the posterior, for the intervals and the draws.

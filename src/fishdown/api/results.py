@@ -99,8 +99,8 @@ class Result(ABC):
 
     def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
         def write(draft: Path) -> None:
-            self.scenario.write(draft)
             self._write(draft)
+            self.scenario.write(draft)
             if report:
                 from fishdown.views.report import write_report
 

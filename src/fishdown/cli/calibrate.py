@@ -27,7 +27,7 @@ def calibrate(
         Texts, Option(metavar="COLUMN", help="An index with a catchability of its own.")
     ] = None,
     error: Annotated[
-        Texts, Option(metavar="[COLUMN=]LAW", help="lognormal, the default, or normal.")
+        Texts, Option(metavar="[COLUMN=]LAW", help="lognormal (the default), normal or pooled.")
     ] = None,
     weight: Annotated[
         Texts, Option(metavar="COLUMN=WEIGHT", help="A factor on a column's log-likelihood.")
