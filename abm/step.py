@@ -33,6 +33,7 @@ from fishdown.abm.recorder import Recorder
 from fishdown.core.arrays import Array, index, zeros
 from fishdown.core.integrate import integrate
 from fishdown.core.jit import Op, Program
+from fishdown.core.tiles import TILE
 
 _AFTER = ("move", "settle", "learn", "shock")
 
@@ -80,13 +81,19 @@ class Step:
     def integration(self) -> Op:
         """Return an op that takes a continuous model's state through the step."""
         rows = index(self.free_rows + self.tally_rows)
+        own, checked, width = {}, len(self.free_rows), self.width
+        if self.runs == 1 and width < TILE and len(rows) == checked == np.ptp(rows) + 1:
+            # Too few lanes for vector instructions: the rows of one run can pass for its patches.
+            span = slice(rows.min(), rows.max() + 1)
+            own = {n: self.arrays[n][span].reshape(1, -1) for n in ("state", "slope", "negligible")}
+            rows, checked, width = index([0]), 1, width * checked
         return integrate.bind(
-            self.arrays,
+            self.arrays | own,
             rows=rows,
-            checked=len(self.free_rows),
+            checked=checked,
             derivative=Program(self.derivative()),
-            stages=self.lanes(len(rows), 6),
-            lane_work=self.lanes(2),
+            stages=zeros(len(rows), 6, width),
+            lane_work=zeros(2, width),
             run_work=np.zeros((3, self.runs)),  # not the derivative's
         )
 
