@@ -18,12 +18,14 @@ from fishdown.calibration.importers.ecopath_tables import (
     cells,
     check_labels,
     find_column,
+    is_remarks,
     name_column,
     open_table,
     read_diet,
+    unused,
 )
 from fishdown.core.arrays import Array
-from fishdown.core.errors import InputError, shown
+from fishdown.core.errors import InputError
 from fishdown.core.tables import Table, slug
 
 UNASSIMILATED = 0.2
@@ -118,9 +120,9 @@ def _columns(
 ) -> dict[str, Array]:
     """Return the known columns of a table, and name the others."""
     places = {key: find_column(table, *names) for key, names in headings.items()}
-    for i, heading in enumerate(table.labels):
+    for i in range(len(table.labels)):
         if i not in (0, at, *places.values()) and any(table.texts(i)):
-            notes.append(f"The column {shown(heading)} of {Path(table.name).name} is not used.")
+            notes.append(unused(table, i))
     return {
         key: cells(table, place, *_RANGES.get(key, (0.0, math.inf)))
         for key, place in places.items()
@@ -158,12 +160,14 @@ def _accumulate(model: Model, column: dict[str, Array]) -> None:
 
 
 def _grid(
-    path: Path, rows: Sequence[str], most: float = math.inf, what: str = "group"
+    path: Path, rows: Sequence[str], notes: list[str], most: float = math.inf, what: str = "group"
 ) -> dict[str, Array]:
     """Return each column of a grid but its totals, in the order of these rows."""
     table = open_table(path)
     first = name_column(table) + 1
     places = [i for i in range(first, len(table.labels)) if table.columns[i] not in TOTALS]
+    notes += [unused(table, i) for i in places if is_remarks(table, i)]
+    places = [i for i in places if not is_remarks(table, i)]
     places = places or [i for i in range(first, len(table.labels)) if table.columns[i] == "total"]
     headings = [table.labels[i] for i in places]
     if not places or len(set(headings)) < len(headings):
@@ -191,7 +195,7 @@ def _arrange(
 def _add_fleets(model: Model, more: dict[str, Path]) -> None:
     count = len(model.labels)
     kinds = [kind for kind in ("landings", "discards", "prices") if kind in more]
-    grids = {kind: _grid(more[kind], model.labels) for kind in kinds}
+    grids = {kind: _grid(more[kind], model.labels, model.notes) for kind in kinds}
     model.fleets = list(grids.get("landings") or grids.get("discards") or ())
     model.landings = model.discards = np.zeros((count, len(model.fleets)))
     for kind, grid in grids.items():
@@ -213,7 +217,9 @@ def _add_fates(model: Model, more: dict[str, Path]) -> None:
         ("discard fate", model.fleets, "fleet"),
     ):
         if path := more.get(kind):
-            grid = _arrange(_grid(path, rows, 1.0, what), len(rows), pools, path, "detritus group")
+            grid = _arrange(
+                _grid(path, rows, model.notes, 1.0, what), len(rows), pools, path, "detritus group"
+            )
             (model.fate if what == "group" else model.discard_fate)[:] = np.nan_to_num(grid)
     if "detritus fate" not in more and pools:
         if len(pools) > 1:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,10 @@ from fishdown.calibration.importers.ecopath_tables import (
     cells,
     check_labels,
     find_column,
+    has_numbers,
+    is_remarks,
     read_diet,
+    unused,
 )
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, shown
@@ -39,7 +41,7 @@ def read_rpath(base: Table, diets: Table) -> Model:
     notes: list[str] = []
     places = {key: _place(base, heading) for key, (heading, _, _) in _COLUMNS.items()}
     name_at, type_at = _place(base, "Group"), _place(base, "Type")
-    base = _without_headings(base, notes)
+    base = _groups_only(base, name_at, notes)
     every, types = base.texts(name_at), cells(base, type_at, 0.0, FLEET)
     for label, line, kind in zip(every, base.lines, types, strict=True):
         if kind not in range(FLEET + 1):
@@ -59,6 +61,11 @@ def read_rpath(base: Table, diets: Table) -> Model:
     known = {name_at, type_at, *places.values()}
     rest = [i for i, heading in enumerate(base.labels) if i not in known and (i or heading)]
     blocks = _blocks(base, rest, pools, fleets, notes)
+    for column in (column for block in blocks for column in block if column < max(known)):
+        raise InputError(
+            f"{base.name} has the column {shown(base.labels[column])} out of place. Rpath's layout "
+            "goes by position: put fates, landings and discards after DetInput, in that order"
+        )
 
     def matrix(columns: list[int], most: float) -> Array:
         values = [cells(base, column, 0.0, most) for column in columns]
@@ -89,11 +96,17 @@ def _place(base: Table, heading: str) -> int:
     return place
 
 
-def _without_headings(base: Table, notes: list[str]) -> Table:
-    """Drop the rows that hold one cell, such as a footnote."""
-    kept = [i for i, row in enumerate(base.rows) if sum(map(bool, row)) > 1]
+def _groups_only(base: Table, name_at: int, notes: list[str]) -> Table:
+    """Drop totals, and rows that hold one cell, such as a footnote."""
+    kept = [
+        i
+        for i, row in enumerate(base.rows)
+        if sum(map(bool, row)) > 1 and row[name_at].casefold() not in ("sum", "total")
+    ]
     for i in sorted(set(range(len(base.rows))) - set(kept)):
-        notes.append(f"The row {shown(max(base.rows[i]))} holds no values, and is left out.")
+        notes.append(
+            f"The row {shown(base.rows[i][name_at] or max(base.rows[i]))} is not a group, and is left out."
+        )
     return replace(base, rows=[base.rows[i] for i in kept], lines=[base.lines[i] for i in kept])
 
 
@@ -119,20 +132,14 @@ def _blocks(
     if len(named) == needed:
         columns = [named[i] for i in range(needed)]
     else:
-        columns = [i for i in rest if not any(map(_is_word, base.texts(i)))]
+        columns = [i for i in rest if not is_remarks(base, i)]
         columns = rest if len(rest) == needed else columns
     spare = [column for column in rest if column not in columns]
-    if len(columns) != needed or any(re.match(r"[\d.]", c) for i in spare for c in base.texts(i)):
+    if len(columns) != needed or any(has_numbers(base, i) for i in spare):
         raise InputError(
             f"{base.name} has {len(rest)} columns after DetInput, and needs {needed}: a fate for "
             f"each of {first} detritus groups, then landings for each of {len(fleets)} fleets, "
             "then their discards. Check those columns, and the rows of Type 2 and 3"
         )
-    notes += [
-        f"The column {shown(base.labels[i])} of {Path(base.name).name} is not used." for i in spare
-    ]
+    notes += [unused(base, column) for column in spare]
     return columns[:first], columns[first:second], columns[second:]
-
-
-def _is_word(cell: str) -> bool:
-    return cell[:1].isalpha() and cell.casefold() not in ("na", "nan", "n/a")

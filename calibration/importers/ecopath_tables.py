@@ -110,7 +110,7 @@ def cells(table: Table, column: int | None, low: float = 0.0, high: float = math
 
 def find_column(table: Table, *headings: str) -> int | None:
     """Return the column with one of these squeezed headings, whatever units follow in brackets."""
-    bare = [squeezed(re.sub(r"\(.*\)|\[.*\]", "", label)) for label in table.labels]
+    bare = [squeezed(re.sub(r"[(\[\uff08].*", "", label)) for label in table.labels]
     for heading in headings:
         if bare.count(heading) > 1:
             label = table.labels[bare.index(heading)]
@@ -123,8 +123,24 @@ def find_column(table: Table, *headings: str) -> int | None:
 def name_column(table: Table) -> int:
     """Return the column that names the rows. A column of their numbers may stand before it."""
     first = [row[0] for row in table.rows]
-    numbers = sum(bool(re.fullmatch(r"(\d+([.,]0+)?)?", cell)) for cell in first)
+    numbers = sum(bool(re.fullmatch(r"(\d[\d.,eE+]*)?", cell)) for cell in first)
     return int(2 * numbers > len(first) and len(table.labels) > 1)
+
+
+def has_numbers(table: Table, column: int) -> bool:
+    """Return whether any cell of a column looks like a number."""
+    return any(re.fullmatch(r"[-+]?[\d.,]*\d([eE].*)?", cell) for cell in table.texts(column))
+
+
+def is_remarks(table: Table, column: int) -> bool:
+    """Return whether a column holds words and no numbers."""
+    words = {cell.casefold() for cell in table.texts(column)} - {"", "na", "nan", "n/a", "-"}
+    return bool(words) and not has_numbers(table, column)
+
+
+def unused(table: Table, column: int) -> str:
+    """Return the note on a column that is not read."""
+    return f"The column {shown(table.labels[column])} of {Path(table.name).name} is not used."
 
 
 def check_labels(table: Table, labels: Sequence[str], lines: Sequence[int]) -> None:
@@ -172,8 +188,8 @@ def read_diet(
         if names.find(heading) is None:
             if slug(heading) in TOTALS:
                 continue
-            if not number and not any(re.match(r"[\d.,]", cell) for cell in table.texts(column)):
-                notes.append(f"The column {shown(heading)} of {Path(table.name).name} is not used.")
+            if not number and not has_numbers(table, column):
+                notes.append(unused(table, column))
                 continue
             heading = numbered.get(number[1], heading) if number else heading
         predator = names.require(heading, f"{table.name}, in the header")

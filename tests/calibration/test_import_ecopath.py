@@ -145,6 +145,13 @@ def test_bad_input_is_named(change, message, tmp_path):
         edited(tmp_path, RPATH, change)
 
 
+def test_landings_and_discards_out_of_place_are_not_taken_for_each_other(tmp_path):
+    rows = (",".join(line.split(",")[::-1]) for line in RPATH[0].read_text().splitlines())
+    (tmp_path / "base.csv").write_text("\n".join(rows))
+    with pytest.raises(fishdown.InputError, match="out of place"):
+        fishdown.import_model("ecopath", tmp_path / "base.csv", RPATH[1])
+
+
 def test_files_that_cannot_be_used_are_named(tmp_path):
     for name in ("more.csv", "pedigree.csv"):
         (tmp_path / name).write_text("a,b\n1,2\n")
