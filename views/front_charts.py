@@ -87,7 +87,7 @@ def _fit(axes: Axes, side: str, metric: str, values: Any) -> None:
     """Give an axis its ticks, and room for the points at its ends."""
     axis = getattr(axes, f"{side}axis")
     short_ticks(axis)
-    axes.margins(**{side: 0.05})
+    getattr(axes, f"set_{side}margin")(0.05)
     if metric.endswith("return_time") and values.max() > _TAIL * values.median() > 0:
         ends = 0.9 * values.min(), _TAIL * values.median()
         axes.set(**{f"{side}scale": "log", f"{side}lim": ends})

@@ -105,7 +105,7 @@ class Front:
         shortfall = sum(
             (need.shortfall(scores) for need in self.requirements), np.where(known, 0.0, math.inf)
         )
-        return np.where(known[:, None], costs, 0.0), shortfall
+        return np.where(np.reshape(known, (-1, 1)), costs, 0.0), shortfall
 
     def _front(self, points: Array, scores: Scores, most: int) -> Index:
         """Return unbeaten candidates, evenly spread. Of equals, the nearest to the status quo."""

@@ -98,3 +98,17 @@ def test_the_unbeaten_are_those_that_no_other_beats(seed, objectives):
     costs = np.random.default_rng(seed).integers(12, size=(600, objectives)).astype(float)
     beaten = ((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(1)
     assert sorted(map(tuple, costs[unbeaten(costs)])) == sorted(set(map(tuple, costs[~beaten])))
+
+
+def test_a_scenarios_own_front_is_set_beside_today_at_equilibrium():
+    own = {"objectives": ["catch", "biomass"], "at_equilibrium": True}
+    found = fishdown.optimise(stock(3, {"optimise": own}, effort=75.0), budget=60)
+    assert found.strategies["today"].metrics["biomass"] == approx(250)
+    assert "it could take catch from 93.75 to 125" in " ".join(str(found).split())
+
+
+def test_variants_share_reference_points_only_if_their_ecosystem_is_the_same():
+    scenario, ask = stock(), {"require": "b_bmsy.stock>=1.5", "at_equilibrium": True, "budget": 60}
+    for K in (1000.0, 400.0):
+        found = fishdown.optimise(scenario, None, "catch", set={"ecosystem.K": K}, **ask)
+        assert found.metrics["biomass"] == approx(0.75 * K, rel=1e-3)
