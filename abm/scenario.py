@@ -17,6 +17,7 @@ from fishdown.core.errors import InputError, blame, shown, suggest
 from fishdown.core.files import DEPTH, Files, read_with_sidecars
 from fishdown.core.tables import decode, read_file
 from fishdown.core.values import FORMS
+from fishdown.core.workbooks import split_sheet
 
 FORMAT = 1
 """The version of scenario files and result folders that this release writes."""
@@ -89,7 +90,9 @@ class Scenario:
         names = {name: name for name in _references(self.document)}
         for name in names:
             data = self.files.data(name)
-            while (path := folder / names[name]).exists() and path.read_bytes() != data:
+            while (path := folder / split_sheet(names[name])[0]).exists() and (
+                path.read_bytes() != data
+            ):
                 names[name] = f"scenario-{names[name]}"
             path.write_bytes(data)
         path = folder / "scenario.toml"
@@ -192,7 +195,8 @@ def _gather(value: Any, folder: Path, contents: dict[str, bytes], key: str = "")
     for name, item in value.items():
         inner = f"{key}.{name}".lstrip(".")
         if _names_file(name, item):
-            path = folder / item.replace("\\", "/")
+            file, sheet = split_sheet(item)
+            path = folder / file.replace("\\", "/")
             with blame(inner):
                 suffix, data = read_with_sidecars(path)
             stem, copies = path.stem, 1
@@ -201,7 +205,7 @@ def _gather(value: Any, folder: Path, contents: dict[str, bytes], key: str = "")
                 copies += 1
                 stem = f"{path.stem}-{copies}"
             contents[saved] = data
-            result[name] = saved
+            result[name] = f"{saved}#{sheet}" if sheet else saved
         else:
             result[name] = _gather(item, folder, contents, inner)
     return result

@@ -12,6 +12,7 @@ from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, shown
 from fishdown.core.limits import MAX_FILE_BYTES
 from fishdown.core.tables import Table, read_file, read_table
+from fishdown.core.workbooks import split_sheet
 
 DEPTH = "depth"
 """In `{ raster = "depth" }`, the seascape's own depth and not a file."""
@@ -52,10 +53,10 @@ class Files:
     """Costly results that the variants of one scenario share."""
 
     def data(self, name: object) -> bytes:
-        """Return a file's bytes."""
-        if not isinstance(name, str) or name not in self.contents:
+        """Return a file's bytes. The sheets of a workbook share them."""
+        if not isinstance(name, str) or split_sheet(name)[0] not in self.contents:
             raise InputError(f"{shown(name)} must be the name of a file, in quotation marks")
-        return self.contents[name]
+        return self.contents[split_sheet(name)[0]]
 
     def unpack(self, name: object, kinds: tuple[str, ...]) -> tuple[str, bytes, dict[str, bytes]]:
         """Return a map's name, bytes and sidecars by suffix. In a zip, earlier `kinds` win."""

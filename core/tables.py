@@ -12,6 +12,7 @@ from pathlib import Path
 
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.limits import MAX_FILE_BYTES
+from fishdown.core.workbooks import UNCALCULATED, Number, is_workbook, sheet_rows, split_sheet
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z]+(/0)?[!?])")  # but not a spreadsheet's #REF!
@@ -28,7 +29,8 @@ def slug(label: str) -> str:
 
 
 def read_file(path: Path) -> bytes:
-    """Return a file's bytes, or say why it cannot be read."""
+    """Return a file's bytes, or say why it cannot be read. `#SHEET` may follow a workbook."""
+    path = Path(split_sheet(str(path))[0])
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file in it")
@@ -61,7 +63,7 @@ def decode(data: bytes, name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A header and rows of text, with the line that each row came from."""
+    """A header and rows of text, with the line of each row. A workbook has no delimiter."""
 
     name: str
     labels: list[str]
@@ -73,6 +75,11 @@ class Table:
     def columns(self) -> list[str]:
         """The header, as names."""
         return [slug(label) for label in self.labels]
+
+    def place(self, line: int, column: str = "") -> str:
+        """Return where a line or a cell stands, for a message."""
+        where = f"{self.name}, {'line' if self.delimiter else 'row'} {line}"
+        return f"{where}, column {column}" if column else where
 
     def position(self, column: str | int) -> int:
         """Return where a column stands. A number is that place itself."""
@@ -91,7 +98,12 @@ class Table:
         """Return a column as numbers. With `gaps`, an empty or NA cell gives NaN."""
         numbers, heading = [], self.labels[column] if isinstance(column, int) else column
         for text, line in zip(self.texts(column), self.lines, strict=True):
-            where = f"{self.name}, line {line}, column {heading}"
+            where = self.place(line, heading)
+            if text == UNCALCULATED:
+                raise InputError(
+                    f"{where} has a formula but not its value; open the file in a spreadsheet "
+                    "program and save it"
+                )
             if text.casefold() in _MISSING:
                 if not gaps:
                     raise InputError(f"{where} has no value; give a number")
@@ -121,7 +133,8 @@ class Table:
             next(iter(readings))
             for row in self.rows
             for cell in row
-            if ("," in cell or "." in cell) and len(readings := _readings(cell)) == 1
+            if ("," in cell or "." in cell) and not isinstance(cell, Number)
+            if len(readings := _readings(cell)) == 1
         )
         if sure:
             return sure.most_common(1)[0][0]
@@ -131,6 +144,8 @@ class Table:
 
 def _readings(text: str) -> dict[str, float]:
     """Return the number that a cell means under each decimal mark that makes sense of it."""
+    if isinstance(text, Number):
+        return {".": float(text)}
     plain = text.translate(_ASCII)
     bare = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", plain)
     spellings = {".": bare, ",": bare.translate(_SWAP_MARKS)}
@@ -142,20 +157,15 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
-    """Read delimited text, skipping titles above the header, comments, and blank rows.
+    """Read delimited text or a workbook, skipping titles, comments and blank rows.
 
     With `repeats`, columns may share a name, and the caller reads them by place.
     """
-    text = decode(data, name)
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    if declared:
-        text = "\n" + text[declared.end() :]
-    sample = text[:50_000]
-    delimiter = declared[1] if declared else max("\t;|,", key=lambda d: _regularity(sample, d))
-    try:
-        records = _records(text, delimiter)
-    except csv.Error as error:
-        raise InputError(f"{name} is not a table: {error}. Check its quotation marks") from None
+    if is_workbook(data):
+        delimiter = ""
+        records = [row for row in sheet_rows(data, name) if not _COMMENT.match(row[1][0])]
+    else:
+        delimiter, records = _delimited(decode(data, name), name)
     if len(records) < 2:
         raise InputError(f"{name} needs a header row and at least one row of values")
     widest = max(len(cells) for _, cells in records)
@@ -186,6 +196,18 @@ def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
     if not body:
         raise InputError(f"{name} has no rows below its header")
     return table
+
+
+def _delimited(text: str, name: str) -> tuple[str, list[tuple[int, list[str]]]]:
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    if declared:
+        text = "\n" + text[declared.end() :]
+    sample = text[:50_000]
+    delimiter = declared[1] if declared else max("\t;|,", key=lambda d: _regularity(sample, d))
+    try:
+        return delimiter, _records(text, delimiter)
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{name} is not a table: {error}. Check its quotation marks") from None
 
 
 def _records(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
