@@ -73,6 +73,13 @@ def set_mortality(
 ) -> None:
     """Write F = sum of q e. The pairs of `fished[i]` are `by_component[ends[i] : ends[i + 1]]`."""
     areas, by_lane = per_area.reshape(1, -1), q_varies[0]
+    if F.shape[1] == 1:  # a tile would be all but empty
+        for i in range(len(fished)):
+            alone = 0.0
+            for j in by_component[ends[i] : ends[i + 1]]:
+                alone += q[j, 0] * power[pair_metier[j], 0] * per_area[0]
+            F[fished[i], 0] = alone
+        return
     for i in range(len(fished)):
         for l in range(0, F.shape[1], TILE):
             total, spread = tile(0.0), load(areas, 0, l)

@@ -25,12 +25,11 @@ def begin(x: Array, initial: Array) -> None:
 @kernel
 def commit(x: Array, x_next: Array, stalled: Index, patches: int) -> None:
     """Take a discrete step's result, and stop any run in which it is not a finite number."""
-    wild = 0
-    for c in range(len(x)):
-        for l in range(x.shape[1]):
-            new = x_next[c, l]
-            wild += not abs(new) < UNBOUNDED
-            x[c, l] = 0.0 if -UNBOUNDED < new < VANISHED else new
+    wild, now, later = 0, x.reshape(-1), x_next.reshape(-1)
+    for i in range(len(now)):
+        new = later[i]
+        wild += not abs(new) < UNBOUNDED
+        now[i] = 0.0 if -UNBOUNDED < new < VANISHED else new
     if wild:
         for c in range(len(x)):
             for l in range(x.shape[1]):

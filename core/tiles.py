@@ -116,6 +116,17 @@ def store(_typing: Any, array: Any, _row: Any, _lane: Any, _value: Any) -> Any:
     )
 
 
+@intrinsic(prefer_literal=True)
+def slide(_typing: Any, _first: Any, _second: Any, by: Any) -> Any:
+    """Return the tile that starts a constant number of lanes into two neighbouring tiles."""
+
+    def generate(_context: Any, builder: Any, _kinds: Any, args: Any) -> Any:
+        places = [_HALF(by.literal_value + i) for i in range(TILE)]
+        return builder.shuffle_vector(args[0], args[1], ir.VectorType(_HALF, TILE)(places))
+
+    return (_TILE(_TILE, _TILE, by), generate) if isinstance(by, types.IntegerLiteral) else None
+
+
 @jit
 def read(array: Any, row: int, lane: int, varies: int) -> Any:
     """Load a tile. Unless the array `varies` between lanes, only one number need be fetched."""

@@ -145,6 +145,11 @@ def sum_products(a: Array, b: Array, c: Array, rows: Index, out: Array, lane_wor
     """Write the sum over patches of a, a b or a b c, for each list of `rows`."""
     lanes, factors = a.shape[1], rows.shape[1]
     pooled = lanes > out.shape[1]
+    if lanes == 1:  # a tile would be all but empty
+        for i in range(len(rows)):
+            alone = a[rows[i, 0], 0] * (b[rows[i, 1], 0] if factors > 1 else 1.0)
+            out[i, 0] = 0.0 + alone * (c[rows[i, 2], 0] if factors > 2 else 1.0)
+        return
     for i in range(len(rows)):
         target, place = (lane_work, 0) if pooled else (out, i)
         for l in range(0, 0 if pooled and factors == 1 else lanes, TILE):
