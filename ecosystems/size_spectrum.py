@@ -138,6 +138,9 @@ class SizeSpectrum(Ecosystem):
                 raise InputError(f"{name} has no prey on the size grid; check its beta and sigma")
             layout.append((row, TILE + span.start, TILE + span.stop, felt[0], felt[-1]))
             row += len(span)
+        both_ways = np.zeros((len(phi), 2, phi.shape[1] + 2 * TILE))
+        for pair, weights, (*_, farthest) in zip(both_ways, phi, layout, strict=False):
+            pair[0, : len(weights)], pair[1, : farthest + 1] = weights, weights[farthest::-1]
         columns = TILE * (max(len(grid.mass), len(species)) // TILE + 4)
         told = self.initial is not None or self.initial_spectrum is not None
         years = (0.0 if told else _SPIN_UP) if self.spin_up is None else self.spin_up
@@ -152,7 +155,7 @@ class SizeSpectrum(Ecosystem):
             spin_up=round(years * self.steps_per_year),
             tables={
                 "ratio": grid.ratio,
-                "phi": phi,
+                "phi": both_ways,
                 "bodies": np.hstack(bodies),
                 "spans": index(layout),
                 "resource_level": self.resource_level,

@@ -15,13 +15,15 @@ Arrivals are recruits in the first bin, and otherwise N' g / dw of the bin below
 Lanes are taken one at a time, and vectors run along the size axis, so one run is as fast as many.
 `grid` holds [plane, species then the resource, column]: a column is a bin of the full size grid,
 with a margin of zeros on both sides. `spans` says where each species lies in it and in the state.
+`phi` holds each feeding kernel by bins apart, and again from the farthest prey back; then zeros.
 """
 
 import math
+from typing import Any
 
 from fishdown.core.arrays import Array, Index, copy, fill
 from fishdown.core.jit import jit, kernel
-from fishdown.core.tiles import TILE, load, store, tile
+from fishdown.core.tiles import TILE, load, slide, store, tile
 
 GRAMS = 1e6
 """In a tonne."""
@@ -36,7 +38,7 @@ STOCK, FOOD, SEEN, FED, ENERGY, HUNGER, RISK, EATEN, FISH_FOOD = range(PLANES :=
 """Planes of `grid`."""
 
 AT_ONCE = 8
-"""The lanes in a cache line, which are fetched together."""
+"""How many lanes are fetched together, so that memory is read in whole cache lines."""
 
 
 @jit
@@ -47,6 +49,23 @@ def _row(grid: Array, plane: int, spans: Index, i: int) -> Array:
 @jit
 def _own(by_component: Array, spans: Index, i: int) -> Array:
     return by_component[spans[i, ROW] : spans[i, ROW] + spans[i, END] - spans[i, FIRST]]
+
+
+@jit
+def _correlate(weights: Array, count: int, source: Array, i: int, at: int) -> Any:
+    """Return the sum of `count` or up to a tile more weights, times the tiles from `at` on.
+
+    Tiles that start 8 apart share most of their registers, so one load serves four terms.
+    """
+    total = tile(0.0)
+    for offset in range(8 if count > 0 else 0):
+        here = load(source, i, at + offset)
+        for m in range(offset, count, TILE):
+            ahead, own = load(source, i, at + m + TILE), weights[m:]
+            near = own[0] * here + own[8] * slide(here, ahead, 8)
+            far = own[16] * slide(here, ahead, 16) + own[24] * slide(here, ahead, 24)
+            total, here = total + (near + far), ahead
+    return total
 
 
 @jit
@@ -66,12 +85,13 @@ def _encounter(
                     total = total + theta[i, s, l] * load(stock, s, k)
             store(food, i, k, total)
     for i in range(count):
-        weights = phi[i, spans[i, NEAREST] :]
         for j in range(spans[i, FIRST], spans[i, END], TILE):
-            total, nearest = tile(0.0), j - spans[i, NEAREST]
-            for d in range(min(spans[i, FARTHEST], j) - spans[i, NEAREST] + 1):
-                total = total + weights[d] * load(food, i, nearest - d)
-            store(seen, i, j, total)
+            farthest = min(spans[i, FARTHEST], j)
+            weights, terms = (
+                phi[i, 1, spans[i, FARTHEST] - farthest :],
+                farthest - spans[i, NEAREST],
+            )
+            store(seen, i, j, _correlate(weights, terms + 1, food, i, j - farthest))
 
 
 @jit
@@ -112,10 +132,8 @@ def _predation(
     for i in range(count):
         for k in range(TILE, spans[i, END], TILE):
             nearest = max(spans[i, NEAREST], spans[i, FIRST] - k - TILE + 1)
-            total, weights = tile(0.0), phi[i, nearest:]
-            for d in range(min(spans[i, FARTHEST] + 1, spans[i, END] - k) - nearest):
-                total = total + weights[d] * load(hunger, i, k + nearest + d)
-            store(risk, i, k, total)
+            terms = min(spans[i, FARTHEST] + 1, spans[i, END] - k) - nearest
+            store(risk, i, k, _correlate(phi[i, 0, nearest:], terms, hunger, i, k + nearest))
     for s in range(count + 1):
         for k in range(spans[s, FIRST] // TILE * TILE, spans[s, END], TILE):
             total = tile(0.0)
@@ -183,8 +201,9 @@ def _fetch(source: Array, first: int, held: Array) -> None:
         copy(source.reshape(-1), held[0])
         return
     for c in range(len(source)):
-        for b in range(min(AT_ONCE, source.shape[1] - first)):
-            held[b, c] = source[c, first + b]
+        lanes = source[c, first : first + AT_ONCE]
+        for b in range(len(lanes)):
+            held[b, c] = lanes[b]
 
 
 @jit
@@ -194,8 +213,9 @@ def _put(held: Array, first: int, target: Array) -> None:
         copy(held[0], target.reshape(-1))
         return
     for c in range(len(target)):
-        for b in range(min(AT_ONCE, target.shape[1] - first)):
-            target[c, first + b] = held[b, c]
+        lanes = target[c, first : first + AT_ONCE]
+        for b in range(len(lanes)):
+            lanes[b] = held[b, c]
 
 
 @kernel
@@ -289,7 +309,7 @@ def trophic_levels(
                     total = 0.0
                     for s in range(count if j < spans[i, END] else 0):
                         total += interaction[i, s, l] * above[s]
-                    larger, weights = fish_food[i, j : spans[i, END]], phi[i]
+                    larger, weights = fish_food[i, j : spans[i, END]], phi[i, 0]
                     for d in range(len(larger)):
                         larger[d] += weights[d] * total
         _put(held[1], first, level)

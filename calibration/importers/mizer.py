@@ -85,7 +85,8 @@ class Mizer(Importer):
             "fifth of their first level and a total profit of 0 or more."
         )
         finding = ", ".join(f"{table.name} as the {kind}" for kind, table in tables.items())
-        scenario = assemble("mizer", document | {"notes": notes}, files)
+        lasting = [note for note in notes if note.startswith("Not supported")] + notes[-1:]
+        scenario = assemble("mizer", document | {"notes": lasting}, files)
         return Imported(scenario, groups, notes, findings=[f"Read {finding}."])
 
 
