@@ -1,6 +1,7 @@
 """An Ecopath model, from Rpath or from Ecopath with Ecosim, as a `foraging-arena` scenario."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from fishdown.calibration.importers.ecopath_ewe import read_ewe
 from fishdown.calibration.importers.ecopath_fishery import describe_fishery
 from fishdown.calibration.importers.ecopath_rpath import read_rpath
 from fishdown.calibration.importers.ecopath_tables import (
+    CONSUMER,
     DETRITUS,
     PRODUCER,
     Model,
@@ -26,7 +28,7 @@ from fishdown.core.table_values import KEY_COLUMNS
 from fishdown.core.tables import read_file, slug
 from fishdown.core.values import Reader
 from fishdown.ecosystems.foraging_arena import ForagingArena
-from fishdown.ecosystems.mass_balance import DETRITUS_TURNOVER, Balance, balance
+from fishdown.ecosystems.mass_balance import DETRITUS_TURNOVER, Balance, Web, balance
 
 _KINDS = {  # a part of a further file's name, and what it then holds; the first that fits counts
     "discardfate": "discard fate",
@@ -66,14 +68,16 @@ class Ecopath(Importer):
             _drop_idle(model)
             names = _names([*model.labels, *model.fleets])
             groups, gears = names[: len(model.labels)], names[len(model.labels) :]
+            if model.fates_guessed:
+                _share_waste(model, _web(*_ecosystem(model, groups, gears))[1])
             ecosystem, tables = _ecosystem(model, groups, gears)
-            order, web = ForagingArena.read(ecosystem, "ecosystem").web(Reader(Files(tables)))
+            order, web = _web(ecosystem, tables)
             found = balance(web)
         rows = [order.index(name) for name in groups]
         _review(model, found, rows)
         fishery, marks = describe_fishery(model, groups, gears, (found.biomass * found.pb)[rows])
         source = f"published: {paths[0].name}, {paths[1].name}"
-        document = {
+        document: dict[str, Any] = {
             "title": f"Ecopath model {paths[0].stem}",
             "notes": [_DYNAMICS, *model.notes],
             "units": {"time": "year", "biomass": "t"},
@@ -82,6 +86,8 @@ class Ecopath(Importer):
             **fishery,
             "provenance": {"ecosystem": source, "ecosystem.vulnerability": "assumed", **marks},
         }
+        if model.fates_guessed:
+            document["provenance"]["ecosystem.fate"] = "assumed"
         columns = ("biomass", "ee", "trophic_level", "pb", "qb")
         caught = model.landings.sum(axis=1), model.discards.sum(axis=1)
         table = [
@@ -231,10 +237,21 @@ def _ecosystem(
     return keys, tables
 
 
+def _web(ecosystem: dict[str, Any], tables: dict[str, bytes]) -> tuple[list[str], Web]:
+    return ForagingArena.read(ecosystem, "ecosystem").web(Reader(Files(tables)))
+
+
+def _share_waste(model: Model, web: Web) -> None:
+    """Send waste to each detritus group in step with what is eaten of it, which no fate alters."""
+    plentiful = balance(replace(web, inflow=web.inflow + 1e30))
+    if (eaten := plentiful.eaten[len(web.producer) :].sum(axis=1)).any():
+        model.fate[model.kinds != DETRITUS] = eaten / eaten.sum()
+
+
 def _review(model: Model, found: Balance, rows: list[int]) -> None:
     """Note the defaults that the balance used, and what a modeller would want to check."""
     inputs, dead = model.inputs, model.kinds == DETRITUS
-    eats = model.kinds == 0
+    eats = model.kinds == CONSUMER
     spent = found.pb[rows] / np.where(eats, found.qb[rows], np.inf)
     remarks = {
         f"With no biomass or PB, detritus turns over {DETRITUS_TURNOVER} times a year: {{}}.": (

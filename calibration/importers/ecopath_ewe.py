@@ -222,12 +222,8 @@ def _add_fates(model: Model, more: dict[str, Path]) -> None:
             )
             (model.fate if what == "group" else model.discard_fate)[:] = np.nan_to_num(grid)
     if "detritus fate" not in more and pools:
-        if len(pools) > 1:
-            raise InputError(
-                f"the model has several detritus groups ({', '.join(pools)}); export Detritus "
-                "fate too, and add its file"
-            )
-        model.fate[~dead] = 1.0
-        model.notes.append(f"No Detritus fate file was given, so all waste goes to {pools[0]}.")
+        model.fate[~dead, 0], model.fates_guessed = 1.0, len(pools) > 1
+        where = "the detritus groups in step with what is eaten of each" if pools[1:] else pools[0]
+        model.notes.append(f"No Detritus fate file was given, so all waste goes to {where}.")
     if "discard fate" not in more and model.discards.any():
         model.notes.append("No Discard fate file was given, so discards leave the system.")

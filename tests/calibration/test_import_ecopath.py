@@ -80,6 +80,22 @@ def test_basic_estimates_are_balanced_again_and_missing_catches_show(tmp_path):
     assert "by over 0.01 for Sardine." in " ".join(partial.notes)
 
 
+def test_two_grids_are_enough_and_what_is_missing_is_said():
+    result = fishdown.import_model("ecopath", *EWE[:2])
+    notes = " ".join(result.notes)
+    assert "nothing is landed" in notes
+    assert "in step with what is eaten of each" in notes
+    assert result.groups["ee"][7] == pytest.approx(result.groups["ee"][8], rel=0.02)  # but inflow
+    assert fishdown.run(result.scenario, set={"time.end": 1.0}).metrics["viability"] == 1
+
+
+def test_with_real_areas_an_effort_of_the_total_area_keeps_the_balance():
+    sea = {"kind": "line", "patches": 2, "area": [30.0, 70.0]}
+    values = {"seascape": sea, "fleets.*.effort": 100.0, "time.end": 2.0}
+    final = fishdown.run(fishdown.import_model("ecopath", *RPATH).scenario, set=values).final
+    assert [final["catch"], final["biomass.sardine"]] == pytest.approx([330, 900])
+
+
 def test_prices_are_by_fleet_and_costs_follow_them():
     result = fishdown.import_model("ecopath", *EWE, FILES / "Gulf-Off-vessel price.csv")
     assert "A price of 2.1 is assumed for Crabs." in result.notes
@@ -160,7 +176,6 @@ def test_files_that_cannot_be_used_are_named(tmp_path):
         (RPATH[::-1], "is not a table of groups"),
         ((*RPATH, EWE[2]), "takes no file of landings"),
         ((*EWE, tmp_path / "more.csv"), "does not say what it holds"),
-        (EWE[:4], "several detritus groups"),
     ):
         with pytest.raises(fishdown.InputError, match=message):
             fishdown.import_model("ecopath", *files)
