@@ -161,7 +161,7 @@ class EquilibriaResult(Result):
         return equilibria_charts(self._plan, self._found, self.modes, self.paths, self.maps)
 
     def _write(self, folder: Path) -> None:
-        storage.write_table(self.states.reset_index(), folder, "states")
+        storage.write_table(self.states.copy().reset_index(), folder, "states")
         for name in _TABLES:
             storage.write_table(getattr(self, name), folder, name)
 
