@@ -75,9 +75,7 @@ def read_spectrum(table: Table, column: str, mass: Array) -> Array:
         (density < 0, column, "a density must be 0 or more"),
     ):
         if faults.any():
-            raise InputError(
-                f"{table.name}, line {table.lines[faults.argmax()]}, column {name}: {rule}"
-            )
+            raise InputError(f"{table.place(table.lines[faults.argmax()], name)}: {rule}")
     known = density > 0
     if not known.any():
         return np.zeros(len(mass))

@@ -22,7 +22,8 @@ from fishdown.calibration.importers.mizer_species import (
     read_species,
 )
 from fishdown.core.errors import InputError
-from fishdown.core.tables import Table, read_file, read_table
+from fishdown.core.series import open_table
+from fishdown.core.tables import Table
 from fishdown.ecosystems.size_grid import SizeGrid
 
 _SEA = {"kappa": 1e11, "lambda": 2.05, "r_pp": 10.0, "resource_n": 2 / 3, "w_pp_cutoff": 10.0}
@@ -42,7 +43,7 @@ class Mizer(Importer):
 
     def read(self, paths: Sequence[Path]) -> Imported:
         """Return the model, with a fleet for each gear and assumed economics."""
-        tables = mizer_tables.recognise([read_table(read_file(p), p.name) for p in paths])
+        tables = mizer_tables.recognise([open_table(path) for path in paths])
         notes: list[str] = []
         files: dict[str, bytes] = {}
         marks = {"ecosystem": "assumed: mizer's default"}

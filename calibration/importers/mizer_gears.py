@@ -47,7 +47,7 @@ def read_gears(table: Table, species: list[Species], notes: list[str]) -> dict[s
     gears: dict[str, Gear] = {}
     assumed: dict[str, list[str]] = {}
     for i, (caught, label, shape) in enumerate(texts):
-        where = f"{table.name}, line {table.lines[i]}"
+        where = table.place(table.lines[i])
         if (target := by_name.get(slug(caught))) is None:
             raise InputError(
                 f"{where} has the unknown species {shown(caught)}. "
@@ -122,7 +122,7 @@ def read_steady_effort(table: Table, gears: dict[str, Gear], notes: list[str]) -
     _match(table, labels, gears)
     for label, effort, line in zip(labels, efforts, table.lines, strict=True):
         if math.isnan(effort):
-            raise InputError(f"{table.name}, line {line}, column {column} has no value; add it")
+            raise InputError(f"{table.place(line, column)} has no value; add it")
         gears[slug(label)].effort = effort
     note_unused(table, ["gear", column], notes)
 

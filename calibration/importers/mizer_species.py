@@ -73,7 +73,7 @@ def cells(table: Table, column: str, rule: Parameter) -> list[float]:
     numbers = table.numbers(column, gaps=True)
     for number, line in zip(numbers, table.lines, strict=True):
         if not math.isnan(number):
-            rule.check(number, f"{table.name}, line {line}, column {column}")
+            rule.check(number, table.place(line, column))
     return numbers
 
 
@@ -96,7 +96,7 @@ def read_species(table: Table, others: Collection[str], notes: list[str]) -> lis
     columns = {key: cells(table, key, rule) for key, rule in _RULES.items()}
     kernels, species = words(table, "pred_kernel_type"), list[Species]()
     for i, (label, line) in enumerate(zip(table.texts("species"), table.lines, strict=True)):
-        where, name = f"{table.name}, line {line}", slug(label)
+        where, name = table.place(line), slug(label)
         if not name:
             raise InputError(f"{where}, column species has no name; add one")
         if check_name(name, where) in (RESOURCE, *(other.name for other in species)):

@@ -78,7 +78,7 @@ def read_interaction(table: Table, species: list[Species], notes: list[str]) -> 
         )
     for at, name in enumerate(rows):
         if name in rows[:at]:
-            raise InputError(f"{table.name}, line {table.lines[at]} repeats {name}; remove one row")
+            raise InputError(f"{table.place(table.lines[at])} repeats {name}; remove one row")
     for side, present in (("row", rows), ("column", prey)):
         for name in [name for name in labels if name not in present]:
             raise InputError(
