@@ -39,7 +39,7 @@ def reference_points(
         scale = np.tile(factors, len(points))
         found = resting(values | {key: values.get(key, own[key]) * scale for key in levers})
         parts = [found.indicators[name] for name in ("catch", "biomass")]
-        parts.append(sum(found.indicators[name] for name in efforts))
+        parts.append(np.sum([found.indicators[name] for name in efforts], axis=0))
         return np.reshape(parts, (3, len(points), -1))
 
     best, factors = draws[:1], _COARSE

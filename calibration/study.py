@@ -47,8 +47,14 @@ class Calibration:
         if budget is not None and not 10 <= budget <= MAX_CANDIDATES:
             raise InputError(f"budget is {budget}; it must be from 10 to {MAX_CANDIDATES:,}")
         plan = Plan(scenario.with_values({"uncertainty": None}))
+        by_default = not wanted and reading.drive is None
         wanted, self._seed = read_wanted(plan, wanted), plan.document.seed
         self._data = data = Observations(plan, sheet, reading, wanted)
+        if by_default and "catch" in plan.calibrate.drive and _only_catches(data):
+            raise InputError(
+                f"{data.name} has catches and nothing to fit them to; add an index (a column "
+                "named cpue or index), or effort"
+            )
         self._history = history = History(plan, data)
         largest = max((own.values.max() for own in history.catches), default=0.0)
         staged = Plan(history.over_data())
@@ -153,3 +159,7 @@ class Calibration:
 
     def _by_key(self, points: Array) -> dict[str, list[float]]:
         return {key: own.tolist() for key, own in self._unknowns.values(points).items()}
+
+
+def _only_catches(data: Observations) -> bool:
+    return all(own.indicator.startswith("catch") and not own.relative for own in data.all)

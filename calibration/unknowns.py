@@ -23,7 +23,7 @@ def read_wanted(plan: Plan, given: Wanted) -> dict[str, Any]:
     asked = _pairs(given) if given else own
     if not asked:
         raise InputError("there is nothing to fit; add --fit KEY=LOW:HIGH, as in ecosystem.r=0.1:1")
-    wanted = {}
+    wanted: dict[str, Any] = {}
     for key, span in asked.items():
         cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
         each = [".".join(cell.path) for cell in cells if cell.given and np.any(cell.level)]
@@ -85,8 +85,8 @@ class Unknowns:
 def _today(plan: Plan, key: str) -> float:
     cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
     if cells:
-        levels = [float(np.mean(cell.level)) for cell in cells if cell.given] or [cells[0].level]
-        return float(np.mean(levels))
+        given = [cell for cell in cells if cell.given] or cells
+        return float(np.mean([np.mean(cell.level) for cell in given]))
     value: Any = plan.scenario.document
     for name in key.split("."):
         value = value.get(name) if isinstance(value, dict) else None

@@ -140,7 +140,7 @@ def _draws(found: Findings) -> Figure:
         short_ticks(own.yaxis)
     for own in axes:
         short_ticks(own.xaxis)
-        own.xaxis.get_major_locator().set_params(nbins=4)
+        own.locator_params(axis="x", nbins=4)
     return figure
 
 

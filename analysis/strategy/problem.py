@@ -20,7 +20,7 @@ from fishdown.core.errors import InputError, blame, shown
 Scores = dict[str, Array]
 """Each metric's value for each candidate; NaN where a run failed or no steady state was found."""
 
-Scorer = Callable[[Mapping[str, Sequence[Any]]], Scores]
+Scorer = Callable[[Mapping[str, Any]], Scores]
 
 
 @dataclass(frozen=True)

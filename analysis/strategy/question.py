@@ -69,7 +69,8 @@ class Question:
 
     def study(self, plan: Plan, new_job: NewJob, announce: Announce) -> Study:
         """Return a study that is ready to start."""
-        scenario, notes, drawn = plan.scenario, [], {}
+        scenario, drawn = plan.scenario, {}
+        notes: list[str] = []
         if self.replicates is None and plan.optimise.replicates:
             scenario = scenario.with_values({"replicates": plan.optimise.replicates})
         if self.tree is not None:

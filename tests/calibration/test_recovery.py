@@ -87,7 +87,7 @@ def test_single_vessels_are_fitted_on_their_mean_over_shared_draws():
     made = series(scenario.with_values(TRUTH), STATE, replicates=20, seed=99).mean(axis=1)[:, ::4]
     found = fishdown.calibrate(scenario, observed(made, 0, 0.01), RANGES, hindcast=0, budget=100)
     assert found.parameters == pytest.approx(TRUTH, rel=0.1)
-    assert "mean of 20 runs" in " ".join(found.notes)
+    assert "mean of 20 runs" in str(found)
 
 
 def test_observed_effort_drives_a_fit_to_catch_and_only_a_product_is_not_identifiable():

@@ -143,7 +143,7 @@ def test_bounds_and_parameters_that_the_data_cannot_see_are_named():
         (lambda d: d.assign(year=np.minimum(YEARS, 2003)), "lines 25 and 26 both have catch"),
         (lambda d: d[d["year"] != 1990], "no value between 1989 and 1991"),
         (lambda d: d.assign(cpue=np.where(YEARS == 1981, 0, CPUE)), "line 3, column cpue"),
-        (lambda d: d.rename(columns={"year": "when"}).set_index("when").head(3), "at least 4"),
+        (lambda d: d.set_index("year").head(3), "at least 4"),
         (lambda d: d.drop(columns="cpue"), "nothing to fit"),
     ],
 )

@@ -162,6 +162,11 @@ class OptimiseResult(Result):
         return self.strategies[self.winner].metrics
 
     @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Their 95% intervals, if anything is random."""
+        return self.strategies[self.winner].intervals
+
+    @property
     def table(self) -> "pd.DataFrame":
         """One row for each strategy: its name, controls and metrics."""
         import pandas as pd
