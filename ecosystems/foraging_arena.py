@@ -210,7 +210,7 @@ class ForagingArena(Ecosystem):
                 raise InputError(f"ecosystem.{key} needs names in ecosystem.{needed}; add them")
             values = np.full(shape, np.nan)
             if given is not None:
-                values.flat = reader.constants(given, f"ecosystem.{key}", rule, gaps=True)
+                values.flat[:] = reader.constants(given, f"ecosystem.{key}", rule, gaps=True)
             inputs[key] = values if key in _MAY_BE_UNKNOWN else np.nan_to_num(values)
         producer = np.isin(living, self.producers)
         return axes["group"], Web([labels[name] for name in axes["group"]], producer, **inputs)

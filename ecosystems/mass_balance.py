@@ -198,4 +198,4 @@ def _trophic_levels(web: Web) -> Array:
     except np.linalg.LinAlgError:
         levels = np.zeros(count)
     web.refuse(levels < 1 - _ROUNDING, "{} feed almost only on one another; correct the diets")
-    return levels
+    return levels.astype(np.float64)

@@ -68,7 +68,7 @@ class Ecopath(Importer):
             _drop_idle(model)
             names = _names([*model.labels, *model.fleets])
             groups, gears = names[: len(model.labels)], names[len(model.labels) :]
-            if model.fates_guessed:
+            if "fate" in model.assumed:
                 _share_waste(model, _web(*_ecosystem(model, groups, gears))[1])
             ecosystem, tables = _ecosystem(model, groups, gears)
             order, web = _web(ecosystem, tables)
@@ -76,18 +76,17 @@ class Ecopath(Importer):
         rows = [order.index(name) for name in groups]
         _review(model, found, rows)
         fishery, marks = describe_fishery(model, groups, gears, (found.biomass * found.pb)[rows])
+        marks |= {f"ecosystem.{key}": "assumed" for key in ("vulnerability", *model.assumed)}
         source = f"published: {paths[0].name}, {paths[1].name}"
-        document: dict[str, Any] = {
+        document = {
             "title": f"Ecopath model {paths[0].stem}",
             "notes": [_DYNAMICS, *model.notes],
             "units": {"time": "year", "biomass": "t"},
             "time": {"end": 50.0, "step": 0.25, "record": 1.0},
             "ecosystem": {"model": ForagingArena.name, **ecosystem, "vulnerability": 2.0},
             **fishery,
-            "provenance": {"ecosystem": source, "ecosystem.vulnerability": "assumed", **marks},
+            "provenance": {"ecosystem": source, **marks},
         }
-        if model.fates_guessed:
-            document["provenance"]["ecosystem.fate"] = "assumed"
         columns = ("biomass", "ee", "trophic_level", "pb", "qb")
         caught = model.landings.sum(axis=1), model.discards.sum(axis=1)
         table = [
@@ -252,7 +251,7 @@ def _review(model: Model, found: Balance, rows: list[int]) -> None:
     """Note the defaults that the balance used, and what a modeller would want to check."""
     inputs, dead = model.inputs, model.kinds == DETRITUS
     eats = model.kinds == CONSUMER
-    spent = found.pb[rows] / np.where(eats, found.qb[rows], np.inf)
+    assimilated = found.qb[rows] * (1 + 1e-9 - np.nan_to_num(inputs["unassimilated"]))
     remarks = {
         f"With no biomass or PB, detritus turns over {DETRITUS_TURNOVER} times a year: {{}}.": (
             dead & ~(inputs["biomass"] > 0) & ~(inputs["pb"] > 0)
@@ -263,7 +262,7 @@ def _review(model: Model, found: Balance, rows: list[int]) -> None:
             eats & (np.abs(model.diet.sum(axis=0) + inputs["imported"] - 1) > 1.0001e-3)
         ),
         "Production and faeces exceed food, so respiration is negative, for {}.": (
-            eats & (spent + np.nan_to_num(inputs["unassimilated"]) > 1 + 1e-9)
+            eats & (found.pb[rows] > assimilated)
         ),
     }
     if model.published_ee.size:

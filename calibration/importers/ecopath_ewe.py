@@ -103,6 +103,7 @@ def read_ewe(base: Table, diets: Table, more: dict[str, Path]) -> Model:
         notes.append(f"Biomass is spread over the whole area for {model.named(area < 1)}.")
     if (lacking := eats & np.isnan(inputs["unassimilated"])).any():
         inputs["unassimilated"] = np.where(lacking, UNASSIMILATED, inputs["unassimilated"])
+        model.assumed.append("unassimilated")
         whom = "every consumer" if (lacking == eats).all() else model.named(lacking)
         notes.append(f"Unassimilated food is EwE's default, {UNASSIMILATED}, for {whom}.")
     _accumulate(model, column)
@@ -132,7 +133,7 @@ def _columns(
 
 def _group_rows(base: Table, at: int, given: dict[str, Array], notes: list[str]) -> list[int]:
     """Return the rows of groups. One with no number and no values heads a species' stanzas."""
-    empty = np.isnan(list(given.values())).all(axis=0)
+    empty = np.isnan(list(given.values())).sum(axis=0) == len(given)
     headings = [i for i, row in enumerate(base.rows) if at and empty[i] and not row[0].isdigit()]
     if stanzas := [base.rows[i][at] for i in headings if base.rows[i][at]]:
         notes.append(
@@ -222,7 +223,8 @@ def _add_fates(model: Model, more: dict[str, Path]) -> None:
             )
             (model.fate if what == "group" else model.discard_fate)[:] = np.nan_to_num(grid)
     if "detritus fate" not in more and pools:
-        model.fate[~dead, 0], model.fates_guessed = 1.0, len(pools) > 1
+        model.fate[~dead, 0] = 1.0
+        model.assumed.append("fate")
         where = "the detritus groups in step with what is eaten of each" if pools[1:] else pools[0]
         model.notes.append(f"No Detritus fate file was given, so all waste goes to {where}.")
     if "discard fate" not in more and model.discards.any():

@@ -23,7 +23,7 @@ def describe_fishery(
     """Return the scenario's tables on people and noise, and their marks of provenance."""
     given = np.full(model.landings.shape, np.nan) if model.prices is None else model.prices
     priced = given > 0
-    unpriced = ((model.landings > 0) & ~priced).any(axis=1)
+    unpriced = (model.landings * ~priced).sum(axis=1) > 0
     usual = float(np.median(given[priced])) if priced.any() else 1.0
     fleets, marks = {}, {}
     for g, (name, label) in enumerate(zip(gears, model.fleets, strict=True)):

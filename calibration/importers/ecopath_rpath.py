@@ -104,9 +104,8 @@ def _groups_only(base: Table, name_at: int, notes: list[str]) -> Table:
         if sum(map(bool, row)) > 1 and row[name_at].casefold() not in ("sum", "total")
     ]
     for i in sorted(set(range(len(base.rows))) - set(kept)):
-        notes.append(
-            f"The row {shown(base.rows[i][name_at] or max(base.rows[i]))} is not a group, and is left out."
-        )
+        label = base.rows[i][name_at] or max(base.rows[i])
+        notes.append(f"The row {shown(label)} is not a group, and is left out.")
     return replace(base, rows=[base.rows[i] for i in kept], lines=[base.lines[i] for i in kept])
 
 

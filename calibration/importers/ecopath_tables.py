@@ -32,7 +32,7 @@ class Model:
         landings: [group, fleet]; `discards` and `prices` likewise.
         discard_fate: [fleet, pool].
         published_ee: The EE that Ecopath found, where the files hold it.
-        fates_guessed: Whether the files leave open which detritus group gets the waste.
+        assumed: The keys of the ecosystem that were given a default.
     """
 
     labels: list[str]
@@ -47,7 +47,7 @@ class Model:
     notes: list[str]
     prices: Array | None = None
     published_ee: Array = field(default_factory=lambda: np.zeros(0))
-    fates_guessed: bool = False
+    assumed: list[str] = field(default_factory=list)
 
     def named(self, chosen: np.ndarray) -> str:
         """Return the labels of some groups."""
