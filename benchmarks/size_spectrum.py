@@ -138,7 +138,7 @@ def measure() -> list[Row]:
     baseline, method = min(zip(theirs, rivals, strict=True))
     setting_up = _busy(lambda: Engine(imported.scenario, request, 1).run()) - seconds
     note = (
-        f"They agree to {error:.0e}. Set-up is left out: ours takes {setting_up:.2g} s, and NumPy's "
-        f"{_busy(lambda: WithNumpy(method)):.2g} s."
+        f"They agree to {error:.0e}. Set-up is left out: ours takes {setting_up:.2g} s, and "
+        f"NumPy's {_busy(lambda: WithNumpy(method)):.2g} s."
     )
     return [Row("size_spectrum", f"NumPy with {method}", baseline, seconds, 5, note)]

@@ -97,8 +97,6 @@ def read_species(table: Table, others: Collection[str], notes: list[str]) -> lis
     kernels, species = words(table, "pred_kernel_type"), list[Species]()
     for i, (label, line) in enumerate(zip(table.texts("species"), table.lines, strict=True)):
         where, name = table.place(line), slug(label)
-        if not name:
-            raise InputError(f"{where}, column species has no name; add one")
         if check_name(name, where) in (RESOURCE, *(other.name for other in species)):
             raise InputError(f"{where}: the name {shown(label)} is taken; rename or remove the row")
         if slug(kernels[i]) not in _CUTS:

@@ -19,13 +19,16 @@ _POSITIVE = Parameter("", positive=True)
 
 def recognise(tables: Sequence[Table]) -> dict[str, Table]:
     """Return the tables by kind, which their columns tell."""
-    candidates = [table for table in tables if {"species"} <= set(table.columns)]
-    species = next((own for own in candidates if set(LARGEST) & set(own.columns)), None)
-    if species is None:
+    sized = [table for table in tables if set(LARGEST) & set(table.columns)]
+    species = (sized or tables)[0]
+    if not sized or "species" not in species.columns:
         raise InputError(
-            f"{tables[0].name} needs the columns species, and w_max, w_inf or l_max. Its headings "
-            f"are {', '.join(map(shown, tables[0].labels[:8]))}"
+            f"{species.name} needs the columns species, and w_max, w_inf or l_max. Its headings "
+            f"are {', '.join(map(shown, species.labels[:8]))}"
         )
+    for label, line in zip(species.texts("species"), species.lines, strict=True):
+        if not slug(label):
+            raise InputError(f"{species.place(line, 'species')} has no name; add one")
     found, names = {"species": species}, {slug(label) for label in species.texts("species")}
     for table in tables:
         if table is species:
@@ -40,7 +43,8 @@ def _kind(table: Table, names: set[str]) -> str:
     columns = set(table.columns)
     if "species" in columns and columns & set(LARGEST):
         return "species"
-    if "species" in columns and columns & {"gear", "sel_func", "catchability"}:
+    if {"species", "gear"} <= columns or columns & {"sel_func", "catchability"}:
+        table.position("species")
         return "gears"
     if "w" in columns:
         return "state"
@@ -64,8 +68,10 @@ def _kind(table: Table, names: set[str]) -> str:
 def read_interaction(table: Table, species: list[Species], notes: list[str]) -> bytes:
     """Return the matrix, with predators in rows, in the order of the species."""
     labels = {one.name: one.label for one in species}
-    rows = [slug(row[0]) for row in table.rows]
-    prey = table.columns[table.columns[0] not in labels :]
+    others = [at for at, column in enumerate(table.columns) if column not in labels]
+    naming = [at for at in others if at == 0 or slug(table.rows[0][at]) in labels][-1:]
+    rows = [slug(row[naming[0] if naming else 0]) for row in table.rows]
+    prey = [column for at, column in enumerate(table.columns) if column and at not in naming]
     if not labels.keys() & rows:
         if len(rows) != len(prey):
             raise InputError(
