@@ -53,7 +53,7 @@ class Sweep:
         self.columns: dict[str, str] = {}
         digest, constrained = hashlib.sha256(), False
         for number, family in enumerate(Families(scenario).each(points)):
-            plan, own = family.plan, _columns(family.plan, outputs)
+            plan, own = family.plan, output_columns(family.plan, outputs)
             self.columns = {n: m for n, m in (self.columns or own).items() if n in own}
             self._order += [(number, int(row)) for row in family.members]
             self._draws.append((plan.document.seed, plan.document.replicates))
@@ -153,7 +153,8 @@ class Sweep:
         return pd.DataFrame(columns)
 
 
-def _columns(plan: Plan, outputs: Sequence[str]) -> dict[str, str]:
+def output_columns(plan: Plan, outputs: Sequence[str]) -> dict[str, str]:
+    """Return the metric behind each output. An indicator stands for its value at the end."""
     indicators = plan.catalogue.indicators
     names = outputs or [*indicators, *metrics.all_metrics(plan)]
     columns = {name: f"final.{name}" if name in indicators else name for name in names}

@@ -1,0 +1,189 @@
+"""The factors of a sensitivity analysis: what is varied, over what range, and which keys it sets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fishdown.abm.parameters import bounds
+from fishdown.abm.plan import Plan
+from fishdown.analysis.ranges import Range, read_ranges
+from fishdown.core.errors import InputError, suggest
+from fishdown.core.limits import MAX_CONTROLS
+from fishdown.core.values import Cell
+
+SPREAD = 0.2
+"""A key with no range goes this share of its value either way."""
+
+_NOT_SCREENED = ("", "constraints", "changes", "tree")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One input of the analysis.
+
+    Attributes:
+        key: Its name, a dotted key.
+        range: Its values.
+        base: Its value in the scenario, or NaN if no one number stands for that.
+        cells: If the factor is a multiplier, the numbers that it multiplies, by dotted key.
+    """
+
+    key: str
+    range: Range
+    base: float = math.nan
+    cells: Mapping[str, Cell] | None = None
+
+    @property
+    def numeric(self) -> bool:
+        """Whether its values are numbers, and so have an order."""
+        return all(type(value) in (int, float) for value in self.range.values)
+
+    def settings(self, values: Sequence[Any]) -> dict[str, Any]:
+        """Return the candidates that stand for these values."""
+        if self.cells is None:
+            return {self.key: list(values)}
+        return {
+            key: np.clip(np.multiply.outer(values, cell.level), *bounds(cell))
+            for key, cell in self.cells.items()
+        }
+
+    def describe(self) -> dict[str, Any]:
+        """Return its range as plain data."""
+        own = self.range
+        levels = None if own.continuous else own.levels()
+        ends = {"low": own.low, "high": own.high, "values": levels, "whole": own.whole}
+        return ends | {"base": self.base, "multiplier": self.cells is not None}
+
+
+def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], list[str]]:
+    """Return the factors, and notes. With no keys, they are the scenario's own parameters."""
+    wanted: dict[str, Any] = {}
+    for pattern, given in vary.items():
+        keys = _matches(plan, pattern, zeros=given is not None) if "*" in pattern else [pattern]
+        wanted |= dict.fromkeys(keys, given)
+    wanted = wanted or dict.fromkeys(_own_keys(plan))
+    if len(wanted) > MAX_CONTROLS:
+        raise InputError(f"there are {len(wanted):,} keys to vary and the limit is {MAX_CONTROLS}")
+    for key in wanted.keys() & {"seed", "replicates"}:
+        raise InputError(f"{key} cannot vary, as all points share their draws; use --{key}")
+    ranges = read_ranges(plan.scenario, {k: v for k, v in wanted.items() if v is not None})
+    factors, notes, left = [], [], []
+    for key in wanted:
+        if key in ranges:
+            factors.append(_ranged(plan, key, ranges[key], notes))
+        elif factor := _about_today(plan, key):
+            factors.append(factor)
+        elif key in vary:
+            raise InputError(
+                f"{key} has no steady value, other than 0, to vary by {SPREAD:.0%}; "
+                f"give a range, as in {key}=0.1:2"
+            )
+        else:
+            left.append(key)
+    if left:
+        notes.append(f"Not varied, as they change over time or have no room: {', '.join(left)}.")
+    if not factors:
+        raise InputError("there is nothing to vary; name a key, as in --vary ecosystem.K=1:2")
+    _refuse_overlap(plan, factors)
+    return factors, notes
+
+
+def _cells(plan: Plan, key: str) -> list[Cell]:
+    return [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+
+
+def _own_keys(plan: Plan) -> list[str]:
+    """The values that the scenario gives, and its model's defaults; not limits or closures."""
+    own = (
+        cell.key
+        for cell in plan.parameters.cells
+        if np.any(cell.level)
+        and (cell.given or (cell.key[0] == "ecosystem" and "initial" not in cell.key[-1]))
+        and cell.key[0] not in _NOT_SCREENED
+        and cell.key[-1] != "closed"
+        and not (cell.key[0] == "fleets" and cell.key[-1] == "share")  # they must sum to one
+    )
+    return list(dict.fromkeys(".".join(key) for key in own))
+
+
+def _matches(plan: Plan, pattern: str, zeros: bool) -> list[str]:
+    """Return a key for each parameter that matches, or for each cell if the pattern goes so far."""
+    depth = pattern.count(".") + 1
+    cells = [c for c in _cells(plan, pattern) if c.key[0] and c.key[-1] != "closed"]
+    keys = [".".join(c.path[: max(depth, len(c.key))]) for c in cells if zeros or np.any(c.level)]
+    if not cells and pattern.startswith("fleets.*.") and pattern.count("*") == 1:
+        keys = [pattern.replace("*", fleet.name) for fleet in plan.fleets.all]
+    if not keys:
+        raise InputError(f"{pattern} matches no value of this scenario, other than zeros")
+    return list(dict.fromkeys(keys))
+
+
+def _today(plan: Plan, key: str) -> float:
+    """Return the one number that a key has, or NaN."""
+    if cells := _cells(plan, key):
+        levels = np.concatenate([np.ravel(cell.level) for cell in cells])
+        steady = not np.ptp(levels) and not _changes(plan, key, cells)
+        return float(levels[0]) if steady else math.nan
+    value: Any = plan.scenario.document
+    for name in key.split("."):
+        value = value.get(name) if isinstance(value, dict) else None
+    return float(value) if type(value) in (int, float) else math.nan
+
+
+def _changes(plan: Plan, key: str, cells: list[Cell]) -> bool:
+    """Return whether a key has a schedule or a dated change, which setting it would drop."""
+    dated = (f"{name.partition('@')[0]}." for name in plan.document.changes if "@" not in key)
+    return any(cell.schedule for cell in cells) or any(n.startswith(f"{key}.") for n in dated)
+
+
+def _ranged(plan: Plan, key: str, span: Range, notes: list[str]) -> Factor:
+    if len(span.levels()) < 2:
+        raise InputError(f"the range of {key} has one value; give two or more, or use --set")
+    factor = Factor(key, span, _today(plan, key))
+    if math.isnan(factor.base) and factor.numeric and _cells(plan, key):
+        notes.append(
+            f"{key} differs by name, patch or time in the scenario, and its range replaces that "
+            "with one number."
+        )
+    return factor
+
+
+def _about_today(plan: Plan, key: str) -> Factor | None:
+    """Return a factor round the scenario's value. A table or a map is multiplied as a whole."""
+    cells, today = _cells(plan, key), _today(plan, key)
+    low, high = sorted((today * (1 - SPREAD), today * (1 + SPREAD)))
+    if not cells:
+        if math.isnan(today):
+            hint = suggest(key, plan.parameters.dotted_keys())
+            raise InputError(f"{key} is not a number of this scenario, and has no range. {hint}")
+        if not today:
+            return None
+        span = read_ranges(plan.scenario, {key: (math.floor(low), math.ceil(high))})[key]
+        whole = span.whole and today.is_integer()
+        if whole:
+            return Factor(key, replace(span, low=max(span.low, min(today, 1.0))), today)
+        return Factor(key, Range(low, high), today)
+    if _changes(plan, key, cells):
+        path = key.split(".")
+        effort = len(path) == 3 and (path[0], path[2]) == ("fleets", "effort")
+        return _about_today(plan, f"fleets.{path[1]}.multiplier") if effort else None
+    if len({cell.key for cell in cells}) > 1:
+        raise InputError(f"{key} holds several parameters; write {key}.* to vary each of them")
+    if math.isnan(today):
+        scaled = {".".join(cell.path): cell for cell in cells if np.any(cell.level)}
+        return Factor(key, Range(1 - SPREAD, 1 + SPREAD), 1.0, scaled)
+    least, most = bounds(cells[0])
+    low, high = max(float(f"{low:.12g}"), least), min(float(f"{high:.12g}"), most)
+    return Factor(key, Range(low, high), today) if low < high else None
+
+
+def _refuse_overlap(plan: Plan, factors: list[Factor]) -> None:
+    """A number that two factors set would obey only the later one."""
+    owners: dict[int | str, Factor] = {}
+    for factor in factors:
+        for row in (factor.key, *plan.parameters.rows(factor.key)):
+            if (other := owners.setdefault(row, factor)) is not factor:
+                raise InputError(f"{other.key} and {factor.key} set the same value; drop one")

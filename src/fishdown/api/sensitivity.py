@@ -1,0 +1,154 @@
+"""`sensitivity`: find which values drive a result."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+
+from fishdown.abm.scenario import Scenario, Source
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.calibration.sensitivity import Findings, Study
+from fishdown.core.errors import InputError, shown
+from fishdown.views.page import Summary
+from fishdown.views.sensitivity_summary import sensitivity_summary
+from fishdown.views.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from fishdown.views.style import Chart
+
+_TEXT = ("output", "key", "other")
+
+
+def sensitivity(
+    scenario: Source,
+    vary: Mapping[str, Any] | Sequence[str] | None = None,
+    *,
+    method: str | None = None,
+    samples: int | None = None,
+    outputs: Sequence[str] = (),
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "SensitivityResult":
+    """Find how much each of some keys moves a scenario's results, on the same random draws.
+
+    Args:
+        scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        vary: The range of each dotted key, as for `sweep`, or a list of `KEY` and `KEY=RANGE`.
+            A key with no range (`None`) goes 20% either way, and a `*` stands for each key that
+            it matches. By default, all of the scenario's own parameters.
+        method: `"sobol"`, `"morris"` or `"one-at-a-time"`. By default Sobol, or Morris for a
+            screening of more than 10 keys.
+        samples: Sobol's base sample, Morris's trajectories, or the points of each curve. By
+            default it depends on the cost of a run.
+        outputs: Indicators (at the end) and metrics; by default NPV, viability, biomass and catch.
+        set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The random seed, of the runs and of the sample; the scenario's own by default.
+        replicates: How many runs to make at each point. By default the scenario's own number, or
+            fewer if they are costly.
+        out: A folder to save the result in.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        progress: Show a progress bar.
+    """
+    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    names = [outputs] if isinstance(outputs, str) else list(outputs)
+    keep_replicates = replicates is not None or "replicates" in (set or {})
+    study = Study(prepared, _wanted(vary), method, samples, names, keep_replicates)
+    with progress_bar(f"Running {study.size.points:,} points", progress) as advance:
+        found = study.run(threads, scheduler, advance)
+    return SensitivityResult(study.scenario, found)._kept(out, overwrite)
+
+
+def _wanted(vary: Any) -> dict[str, Any]:
+    """Return each key with its range, or with `None`."""
+    texts = [vary] if isinstance(vary, str) else () if vary is None else vary
+    if not isinstance(texts, Mapping | Sequence) or not all(isinstance(t, str) for t in texts):
+        raise InputError(f'vary is {shown(vary)}; write it as in {{"ecosystem.K": (1, 2)}}')
+    if isinstance(vary, Mapping):
+        return dict(vary)
+    wanted: dict[str, Any] = {}
+    for key, equals, span in (text.partition("=") for text in texts):
+        if not key.strip():
+            raise InputError("--vary has no key; write it as in --vary ecosystem.K=1:2")
+        if key.strip() in wanted:
+            raise InputError(f"--vary has {key.strip()} twice; give all its values at once")
+        wanted[key.strip()] = span if equals else None
+    return wanted
+
+
+class SensitivityResult(Result):
+    """A sensitivity analysis.
+
+    Attributes:
+        indices: One row for each output and key. Sobol: `first_order` and `total`. Morris: `mu`,
+            `mu_star` and `sigma`. One at a time: `base`, `at_low`, `at_high`, `least`, `most`,
+            `swing` and `elasticity`. 95% intervals are `low.NAME` and `high.NAME`.
+        interactions: Sobol's `second_order` index of each `key` and `other`, if there are few.
+        rows: Each point that was run, its outputs, and `failure`, the reason if it blew up.
+        ranges: Each key's range, its `base` in the scenario, and whether it is a `multiplier`.
+        outputs: The indicators and metrics.
+        method: The method that was used.
+        samples: The size of its sample.
+        notes: What weakens the indices, and defaults that were applied.
+    """
+
+    command: ClassVar[str] = "sensitivity"
+
+    def __init__(self, scenario: Scenario, found: Findings) -> None:
+        super().__init__(scenario)
+        self._found = found
+        self.indices, self.interactions, self.rows = found.indices, found.interactions, found.rows
+        self.ranges, self.outputs, self.notes = found.ranges, found.outputs, found.notes
+        self.method, self.samples = found.method, found.samples
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "samples": self.samples,
+            "replicates": self._plan.document.replicates,
+            "points": len(self.rows),
+            "failed": int(self.rows["failure"].notna().sum()),
+            "ranges": self.ranges,
+            "outputs": self.outputs,
+            "indices": self.indices.to_dict("records"),
+            "interactions": self.interactions.to_dict("records"),
+            "notes": self.notes,
+        }
+
+    def _summary(self) -> Summary:
+        return sensitivity_summary(self._plan, self._found)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.sensitivity_charts import sensitivity_charts
+
+        return sensitivity_charts(self._plan, self._found)
+
+    def _write(self, folder: Path) -> None:
+        rows = self.rows
+        text = {c: rows[c].fillna("").map(str) for c in rows if rows[c].dtype.kind == "O"}
+        storage.write_table(rows.assign(**text), folder, "rows")
+        storage.write_table(self.indices, folder, "indices")
+        if len(self.interactions):
+            storage.write_table(self.interactions, folder, "interactions")
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        def table(name: str) -> pd.DataFrame:
+            frame = pd.DataFrame(record[name])
+            return frame.astype({column: float for column in frame if column not in _TEXT})
+
+        rows = storage.read_table(folder, "rows", whole=())
+        rows["failure"] = [why if isinstance(why, str) and why else None for why in rows["failure"]]
+        head = (record[name] for name in ("method", "samples", "ranges", "outputs"))
+        method, samples, ranges, outputs = head
+        tables = rows, table("indices"), table("interactions")
+        return cls(scenario, Findings(method, samples, ranges, outputs, *tables, record["notes"]))
