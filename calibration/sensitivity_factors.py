@@ -83,8 +83,15 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
             )
         else:
             left.append(key)
+    implied = [f for f in factors if f.key not in vary and f.key not in ranges]
+    if not _accepted(plan, implied):
+        refused = [factor.key for factor in implied if not _accepted(plan, [factor])]
+        factors = [factor for factor in factors if factor.key not in refused]
+        left += [key for key in refused if any(cell.given for cell in _cells(plan, key))]
     if left:
-        notes.append(f"Not varied, as they change over time or have no room: {', '.join(left)}.")
+        notes.append(
+            f"Not varied, as they change over time or cannot move so far: {', '.join(left)}."
+        )
     if not factors:
         raise InputError("there is nothing to vary; name a key, as in --vary ecosystem.K=1:2")
     _refuse_overlap(plan, factors)
@@ -93,6 +100,17 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
 
 def _cells(plan: Plan, key: str) -> list[Cell]:
     return [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+
+
+def _accepted(plan: Plan, factors: list[Factor]) -> bool:
+    """Return whether the scenario takes these factors at both ends of their ranges."""
+    try:
+        for end in (0, -1):
+            each = (f.settings([f.range.levels()[end]]) for f in factors)
+            Plan(plan.scenario.with_values({k: v[0] for own in each for k, v in own.items()}))
+    except InputError:
+        return False
+    return True
 
 
 def _own_keys(plan: Plan) -> list[str]:

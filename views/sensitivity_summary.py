@@ -47,7 +47,8 @@ def sensitivity_summary(plan: Plan, found: Findings) -> Summary:
         if len(own := ranked(found, output)):
             rows = own[:_KEYS_SHOWN].to_dict("records")
             findings.append(f"{output} depends most on {rows[0]['key']}{_lead(found, own)}.")
-            cells = [{"Key": r["key"], "Range": _range(found, r["key"])} | _cells(r) for r in rows]
+            head = f"Drivers of {output}"
+            cells = [{head: r["key"], "Range": _range(found, r["key"])} | _cells(r) for r in rows]
             title = output_label(plan, output)
             title += f": {len(rows)} of {len(own)} keys" * (len(own) > len(rows))
             listings.append(Listing(title, list(cells[0]), [list(c.values()) for c in cells], 2))
@@ -80,7 +81,7 @@ def _range(found: Findings, key: str) -> str:
         return ", ".join(map(written, own["values"]))
     if own["values"]:
         return counted(len(own["values"]), "value")
-    return "times " * own["multiplier"] + span((own["low"], own["high"]))
+    return "x " * own["multiplier"] + span((own["low"], own["high"]))
 
 
 def _share(row: dict[Any, Any], name: str) -> str:

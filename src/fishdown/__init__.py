@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from fishdown.api.scenarios import check as check
     from fishdown.api.scenarios import list_scenarios as list_scenarios
     from fishdown.api.scenarios import new as new
+    from fishdown.api.sensitivity import SensitivityResult as SensitivityResult
+    from fishdown.api.sensitivity import sensitivity as sensitivity
     from fishdown.api.serve import serve as serve
     from fishdown.api.sweep import SweepResult as SweepResult
     from fishdown.api.sweep import sweep as sweep
@@ -74,6 +76,7 @@ _HOMES = {
     "OptimiseResult": "api.optimise",
     "RunResult": "api.run",
     "Scenario": "abm.scenario",
+    "SensitivityResult": "api.sensitivity",
     "Situation": "abm.behaviours.base",
     "SweepResult": "api.sweep",
     "TippingResult": "api.tipping",
@@ -95,6 +98,7 @@ _HOMES = {
     "optimise": "api.optimise",
     "parameter": "core.schema",
     "run": "api.run",
+    "sensitivity": "api.sensitivity",
     "serve": "api.serve",
     "sweep": "api.sweep",
     "tipping": "api.tipping",
