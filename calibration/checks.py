@@ -11,7 +11,7 @@ from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
 
 _ON_BOUND, _UNFIXED = 1e-3, 0.2
-"""Shares of a range: the distance that counts as its end, and a standard error that says nothing."""
+"""Shares of a range: how near counts as its end, and a standard error that says nothing."""
 
 
 def doubts(unknowns: Unknowns, estimate: Estimate) -> dict[str, str]:

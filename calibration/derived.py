@@ -1,7 +1,7 @@
 """Reference points of a fitted fishery, for each draw of its parameters.
 
-MSY is the greatest steady catch under a common factor on all effort. It is found at the estimate and
-on either side of it in each parameter, and its logarithm is taken to be linear in the parameters.
+MSY is the greatest steady catch under a common factor on all effort. It is found at the estimate
+and on either side of it in each parameter, and its logarithm is taken to be linear in them.
 """
 
 import numpy as np

@@ -5,12 +5,23 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from fishdown.core.errors import ComputationError, InputError
 
 MARK = "run.json"
 """A folder with this file is a result, and only such a folder is ever replaced."""
+
+
+@dataclass(frozen=True)
+class Later:
+    """A result folder that the caller will write itself, as the command line does."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
 
 def check_free(folder: Path, overwrite: bool = False) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import time
 import zlib
 from collections.abc import Iterable, Iterator
@@ -29,6 +30,8 @@ class Journal:
     def __init__(self, folder: Path, name: str, identity: bytes) -> None:
         digest = hashlib.sha256(identity).hexdigest()
         self.path = folder / f"{name}-{digest[:16]}.unfinished"
+        self.best_so_far = self.path.with_suffix(".best-so-far")
+        """The folder in which an interrupted search may leave its leader."""
         self._start = zlib.crc32(digest.encode())
         self._synced = -_SYNC_SECONDS
 
@@ -60,7 +63,8 @@ class Journal:
             raise ComputationError(f"{self.path} could not be written: {error.strerror}") from None
 
     def discard(self) -> None:
-        """Remove the file, once the result is safely saved."""
+        """Remove the file and the best so far, once the result is safely saved."""
+        shutil.rmtree(self.best_so_far, ignore_errors=True)
         self.path.unlink(missing_ok=True)
 
     def _signed(self, text: bytes) -> bytes:

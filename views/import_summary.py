@@ -21,5 +21,6 @@ def import_summary(plan: Plan, imported: Imported) -> Summary:
         [[g["name"], *(number(g[key], 4) for key in columns)] for g in imported.groups],
     )
     notes = list(dict.fromkeys([*imported.notes, *caveats(plan)]))
+    notes.append("The result folder is the scenario: edit its scenario.toml, or pass it to run.")
     title = plan.document.title or plan.scenario.name
     return Summary(title, outline(plan), imported.findings, [listing], notes)

@@ -1,7 +1,7 @@
 """Observed landings that drive a run: catchability is scaled until the fleets land just that.
 
-In continuous time, and where catch is linear in mortality, one scaling is exact. Otherwise, as under
-Baranov's equation, the step is repeated with factor' = factor x wanted / landed.
+In continuous time, and where catch is linear in mortality, one scaling is exact. Otherwise, as
+under Baranov's equation, the step is repeated with factor' = factor x wanted / landed.
 """
 
 import math

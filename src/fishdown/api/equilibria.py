@@ -37,6 +37,7 @@ def equilibria(
     at: float | None = None,
     budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
 ) -> "EquilibriaResult":
@@ -47,10 +48,11 @@ def equilibria(
         at: The time at which schedules and policy are held; the start by default.
         budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The seed that the saved scenario keeps. Steady states are free of noise.
         out: A folder to save the result in. Without it nothing is written.
         overwrite: Replace an earlier result in that folder.
     """
-    plan = Plan(prepare(scenario, set, None, None, out, overwrite))
+    plan = Plan(prepare(scenario, set, seed, None, out, overwrite))
     at = plan.timeline.start if at is None else at
     if isinstance(at, bool | str) or not math.isfinite(at):
         raise InputError(f"at is {at!r}; give a time, such as {plan.timeline.end:g}")

@@ -1,21 +1,19 @@
 """`optimise`: the best strategy by any metric, or the trade-off between several."""
 
 import hashlib
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from fishdown import __version__
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.strategy.job import Job, Strategy
 from fishdown.analysis.strategy.question import Question
 from fishdown.analysis.strategy.study import Findings, Study
 from fishdown.api import storage
-from fishdown.api.results import Folder, Result, prepare
+from fishdown.api.results import Folder, Result, journal_beside, prepare
 from fishdown.core.journal import Journal
 from fishdown.views.optimise_summary import optimise_summary
 from fishdown.views.page import Summary
@@ -78,7 +76,7 @@ def optimise(
         scheduler: The address of a Dask scheduler, to run on its workers instead.
         progress: Show a progress bar.
     """
-    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
+    scenario = prepare(scenario, set, seed, replicates, out, overwrite)
     question = Question(
         controls,
         objective,
@@ -94,22 +92,8 @@ def optimise(
         budget=budget,
         replicates=replicates,
     )
-    beside = None if out is None else Path(out).resolve().parent
-    return answer(prepared, question, beside, threads, scheduler, progress)._kept(out, overwrite)
-
-
-def answer(
-    scenario: Scenario,
-    question: Question,
-    journal_folder: Path | None,
-    threads: int | None,
-    scheduler: str | None,
-    progress: bool,
-) -> "OptimiseResult":
-    """Run the searches, with a journal if given a folder for it. Saving the result discards it."""
     files = [hashlib.sha256(data).digest() for data in scenario.files.contents.values()]
-    identity = repr((__version__, scenario.document, files, question)).encode()
-    journal = None if journal_folder is None else Journal(journal_folder, "optimise", identity)
+    journal = journal_beside(out, "optimise", repr((scenario.document, files, question)).encode())
     new_job = partial(Job, threads=threads, scheduler=scheduler, journal=journal)
     study = question.study(Plan(scenario), new_job, partial(progress_bar, shown=progress))
     if study.job.resumed and progress:
@@ -122,13 +106,13 @@ def answer(
         raise
     result = OptimiseResult(scenario, study.findings)
     result._journal = journal
-    return result
+    return result._kept(out, overwrite)
 
 
 def _keep_leader(study: Study, journal: Journal, tell: bool) -> None:
     """Write the best candidate so far as a scenario, beside the journal."""
     if leader := study.job.leader():
-        folder = journal.path.with_suffix(".best-so-far")
+        folder = journal.best_so_far
         folder.mkdir(parents=True, exist_ok=True)
         path = study.job.scenario.with_values(leader).write(folder)
         if tell:
@@ -149,7 +133,6 @@ class OptimiseResult(Result):
     def __init__(self, scenario: Scenario, found: Findings) -> None:
         super().__init__(scenario)
         self._found, self.strategies, self.winner = found, found.strategies, found.winner
-        self._journal: Journal | None = None
 
     @property
     def controls(self) -> dict[str, Any]:
@@ -194,13 +177,6 @@ class OptimiseResult(Result):
     def branches(self) -> "pd.DataFrame | None":
         """With a tree, one row for each strategy and branch: its second-stage controls."""
         return self._found.tables.get("branches")
-
-    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
-        saved = super()._publish(folder, overwrite, report)
-        if self._journal:
-            self._journal.discard()
-            shutil.rmtree(self._journal.path.with_suffix(".best-so-far"), ignore_errors=True)
-        return saved
 
     def _findings(self) -> dict[str, Any]:
         found = self._found

@@ -17,7 +17,8 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import FORMAT, Scenario, Source
 from fishdown.api.storage import plain, to_json
 from fishdown.core.errors import InputError, suggest
-from fishdown.core.folders import MARK, check_free, publish
+from fishdown.core.folders import MARK, Later, check_free, publish
+from fishdown.core.journal import Journal
 from fishdown.core.tables import read_file
 from fishdown.views.page import Summary
 
@@ -52,6 +53,13 @@ def prepare(
     return prepared
 
 
+def journal_beside(out: Folder | None, name: str, identity: bytes) -> Journal | None:
+    """Return the journal from which a job for this folder resumes, if there is a folder."""
+    if out is None:
+        return None
+    return Journal(Path(out).resolve().parent, name, __version__.encode() + identity)
+
+
 class Result(ABC):
     """The outcome of a command. A subclass lives in `fishdown.api.COMMAND`.
 
@@ -68,6 +76,7 @@ class Result(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.folder: Path | None = None
+        self._journal: Journal | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -110,11 +119,13 @@ class Result(ABC):
 
         name = f"{self.scenario.name}-{self.command}-{datetime.now():%Y%m%d-%H%M%S}"
         self.folder = publish(Path(folder or Path("results", name)), write, overwrite)
+        if self._journal:
+            self._journal.discard()
         return self.folder
 
     def _kept(self, out: Folder | None, overwrite: bool) -> Self:
         """Save the result if the caller named a folder, which `prepare` has checked."""
-        if out is not None:
+        if out is not None and not isinstance(out, Later):
             self._publish(out, overwrite, report=True)
         return self
 

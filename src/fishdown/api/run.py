@@ -93,6 +93,7 @@ class RunResult(Result):
         super().__init__(scenario)
         self.series, self.fields, self.scores, self.limits = series, fields, scores, limits
         self.metrics, self.intervals = metrics, intervals
+        self._animated = False
 
     @property
     def final(self) -> dict[str, float]:
@@ -181,6 +182,8 @@ class RunResult(Result):
         if not self.by_size.empty:
             storage.write_table(self.by_size, folder, "by_size")
         storage.write_fields(self.fields, folder / "fields.nc")
+        if self._animated:
+            self.animate(folder / "animation.gif")
 
     @classmethod
     def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:

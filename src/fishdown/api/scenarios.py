@@ -50,14 +50,14 @@ def list_scenarios() -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=["name", "title", "ecosystem", "basis"])
 
 
-def new(name: Source, folder: Folder) -> Path:
+def new(scenario: Source, folder: Folder) -> Path:
     """Copy a scenario and its tables into a new folder, and return the path of its file."""
-    scenario = Scenario.read(name)
+    copied = Scenario.read(scenario)
     check_free(Path(folder))
-    original = built_in().get(name) if isinstance(name, str) else None
+    original = built_in().get(scenario) if isinstance(scenario, str) else None
 
     def write(draft: Path) -> None:
-        path = scenario.write(draft)
+        path = copied.write(draft)
         if original and "extends" not in tomllib.loads(original.read_text(encoding="utf-8")):
             shutil.copyfile(original, path)  # with its comments and layout
 

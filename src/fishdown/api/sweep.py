@@ -5,16 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from fishdown import __version__
 from fishdown.abm.engine import check_seed
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.ranges import grid, latin_hypercube, read_ranges
 from fishdown.analysis.sweep import Sweep
 from fishdown.api import storage
-from fishdown.api.results import Folder, Result, prepare
+from fishdown.api.results import Folder, Result, journal_beside, prepare
 from fishdown.core.errors import InputError
-from fishdown.core.journal import Journal
 from fishdown.views.page import Summary
 from fishdown.views.sweep_summary import sweep_summary
 from fishdown.views.terminal import progress_bar, say
@@ -57,23 +55,7 @@ def sweep(
         scheduler: The address of a Dask scheduler, to run on its workers instead.
         progress: Show a progress bar.
     """
-    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
-    beside = None if out is None else Path(out).resolve().parent
-    result = run_sweep(prepared, vary, samples, outputs, beside, threads, scheduler, progress)
-    return result._kept(out, overwrite)
-
-
-def run_sweep(
-    scenario: Scenario,
-    vary: Mapping[str, Any],
-    samples: int | None,
-    outputs: Sequence[str],
-    journal_folder: Path | None,
-    threads: int | None,
-    scheduler: str | None,
-    progress: bool,
-) -> "SweepResult":
-    """Run a sweep, with a journal if given a folder for it. Saving the result discards that."""
+    scenario = prepare(scenario, set, seed, replicates, out, overwrite)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("a sweep needs a key to vary, as in --vary ecosystem.K=1:2:5")
     ranges = read_ranges(scenario, vary)
@@ -82,8 +64,7 @@ def run_sweep(
     else:
         points = latin_hypercube(ranges, samples, check_seed(scenario.document.get("seed", 0)))
     job = Sweep(scenario, points, [outputs] if isinstance(outputs, str) else list(outputs))
-    identity = __version__.encode() + job.identity
-    journal = None if journal_folder is None else Journal(journal_folder, "sweep", identity)
+    journal = journal_beside(out, "sweep", job.identity)
     if journal:
         job.resume(journal)
     resumed = job.done
@@ -101,7 +82,7 @@ def run_sweep(
             )
     result = SweepResult(scenario, job.table(), list(points), job.drawn, samples, resumed)
     result._journal = journal
-    return result
+    return result._kept(out, overwrite)
 
 
 class SweepResult(Result):
@@ -130,7 +111,6 @@ class SweepResult(Result):
         super().__init__(scenario)
         self.rows, self.varied, self.outputs = rows, varied, outputs
         self.samples, self.resumed = samples, resumed
-        self._journal: Journal | None = None
 
     @cached_property
     def _plan(self) -> Plan:
@@ -140,12 +120,6 @@ class SweepResult(Result):
             return Plan(self.scenario)
         except InputError:
             return Plan(self.scenario.with_values(first))
-
-    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
-        saved = super()._publish(folder, overwrite, report)
-        if self._journal:
-            self._journal.discard()
-        return saved
 
     def _findings(self) -> dict[str, Any]:
         return {

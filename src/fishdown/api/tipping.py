@@ -34,6 +34,7 @@ def tipping(
     simulate: bool = True,
     budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
 ) -> "TippingResult":
@@ -47,12 +48,13 @@ def tipping(
         simulate: Also measure cycles, and sweep up and down to confirm each loop.
         budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The seed that the saved scenario keeps. Steady states are free of noise.
         out: A folder to save the result in.
         overwrite: Replace an earlier result in that folder.
     """
     import pandas as pd
 
-    prepared = prepare(scenario, set, None, None, out, overwrite)
+    prepared = prepare(scenario, set, seed, None, out, overwrite)
     if not isinstance(vary or {}, Mapping) or len(vary or {}) > 2:
         raise InputError("tipping varies one key or two, as in --vary ecosystem.K=1:2")
     if at is not None and not (isinstance(at, int | float) and math.isfinite(at)):

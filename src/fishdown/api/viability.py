@@ -15,9 +15,9 @@ from fishdown.analysis.viability.problem import Kernel, with_limits_of_today
 from fishdown.analysis.viability.study import KernelOptions, find_kernel
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
-from fishdown.api.sweep import run_sweep
+from fishdown.api.sweep import sweep
 from fishdown.core.errors import InputError
-from fishdown.core.journal import Journal
+from fishdown.core.folders import Later
 from fishdown.views.page import Summary
 from fishdown.views.terminal import progress_bar
 from fishdown.views.viability_summary import viability_summary
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 def viability(
     scenario: Source,
-    *,
     vary: Mapping[str, Any] | None = None,
+    *,
     kernel: bool = False,
     controls: Mapping[str, Any] | None = None,
     states: Mapping[str, Any] | None = None,
@@ -70,24 +70,8 @@ def viability(
         scheduler: The address of a Dask scheduler, to make the runs on its workers instead.
         progress: Show a progress bar.
     """
-    prepared = prepare(scenario, set, seed, replicates, out, overwrite)
-    beside = None if out is None else Path(out).resolve().parent
+    scenario = prepare(scenario, set, seed, replicates, out, overwrite)
     options = KernelOptions.read(kernel, controls, states, period, draws)
-    result = assess(prepared, vary, options, confidence, beside, threads, scheduler, progress)
-    return result._kept(out, overwrite)
-
-
-def assess(
-    scenario: Scenario,
-    vary: Mapping[str, Any] | None,
-    options: KernelOptions | None,
-    confidence: float,
-    journal_folder: Path | None,
-    threads: int | None,
-    scheduler: str | None,
-    progress: bool,
-) -> "ViabilityResult":
-    """Do the work of `viability`. A map keeps a journal if given a folder for it."""
     plan = Plan(scenario)
     require_limits(plan)
     if not isinstance(confidence, int | float) or not 0 < confidence <= 1:
@@ -103,13 +87,22 @@ def assess(
             found = find_kernel(plan, options, confidence, threads, scheduler, advance)
     if vary:
         outputs = [*viability_parts(plan.constraints), "time_in_crisis", "npv"]
-        swept = run_sweep(mapped, vary, None, outputs, journal_folder, threads, scheduler, progress)
+        swept = sweep(
+            mapped,
+            vary,
+            outputs=outputs,
+            out=None if out is None else Later(Path(out)),
+            overwrite=overwrite,
+            threads=threads,
+            scheduler=scheduler,
+            progress=progress,
+        )
         rows, journal = swept.rows, swept._journal
     with progress_bar("Running", progress) as advance:
         paths = follow(plan, threads, scheduler, advance)
     result = ViabilityResult(scenario, paths, confidence, rows, list(vary or ()), found, notes)
     result._plan, result._journal = plan, journal
-    return result
+    return result._kept(out, overwrite)
 
 
 class ViabilityResult(Result):
@@ -147,7 +140,6 @@ class ViabilityResult(Result):
         self.confidence, self.rows, self.varied = confidence, rows, varied
         self.kernel: xr.Dataset | None = found.grid if found else None
         self.feedback: Scenario | None = found.feedback if found else None
-        self._journal: Journal | None = None
 
     @property
     def failures(self) -> "pd.DataFrame":
@@ -155,12 +147,6 @@ class ViabilityResult(Result):
         import pandas as pd
 
         return pd.DataFrame(self._paths.failures())
-
-    def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
-        saved = super()._publish(folder, overwrite, report)
-        if self._journal:
-            self._journal.discard()
-        return saved
 
     def _findings(self) -> dict[str, Any]:
         findings = {

@@ -26,6 +26,7 @@ def yields(
     *,
     budget: float = 1.0,
     set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
 ) -> "YieldsResult":
@@ -37,10 +38,11 @@ def yields(
             every fleet's effort goes from 0 to where the yield is spent.
         budget: The most work to do, as a multiple of the usual limit.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
+        seed: The seed that the saved scenario keeps. Steady states are free of noise.
         out: A folder to save the result in.
         overwrite: Replace an earlier result in that folder.
     """
-    prepared = prepare(scenario, set, None, None, out, overwrite)
+    prepared = prepare(scenario, set, seed, None, out, overwrite)
     key, span = FACTOR, None
     if vary is not None:
         if not isinstance(vary, Mapping) or len(vary) != 1:

@@ -5,8 +5,11 @@ Commands reach the engine through the package's lazy names, so `--help` imports 
 
 import atexit
 import gc
+import inspect
 import io
 import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +17,7 @@ import typer
 
 from fishdown import __version__
 from fishdown.core.errors import FishdownError, InputError, shown
-from fishdown.core.folders import check_free
+from fishdown.core.folders import Later, check_free
 from fishdown.core.typed import read_value as read_value
 from fishdown.views.words import printable
 
@@ -48,6 +51,29 @@ Out = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Save the data, but draw no report.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+At = Annotated[
+    float | None,
+    typer.Option(
+        metavar="TIME", help="Hold schedules and policy as they are then; by default at the start."
+    ),
+]
+Budget = Annotated[
+    float, typer.Option(metavar="TIMES", help="The most work to do, as a multiple of the usual.")
+]
+
+_OPTIONS = {
+    "set": (Set, None),
+    "seed": (Seed, None),
+    "replicates": (Replicates, None),
+    "threads": (Threads, None),
+    "scheduler": (Scheduler, None),
+    "out": (Out, None),
+    "overwrite": (Overwrite, False),
+    "no_report": (NoReport, False),
+    "json": (Json, False),
+}
+
+Body = Callable[..., "Result"]
 
 
 def _print_version(wanted: bool) -> None:
@@ -87,6 +113,36 @@ def read_pairs(pairs: list[str] | None, flag: str) -> dict[str, str]:
 def read_settings(pairs: list[str] | None) -> dict[str, Any]:
     """Return the values of `--set`."""
     return {key: read_value(text) for key, text in read_pairs(pairs, "--set").items()}
+
+
+def command(*without: str, name: str | None = None) -> Callable[[Body], Body]:
+    """Register a command that returns a result, with the shared options less those `without`.
+
+    Its body takes those as `**common`, ready to pass to the Python function of the same name.
+    """
+    shared = [key for key in _OPTIONS if key not in without]
+
+    def register(body: Body) -> Body:
+        @wraps(body)
+        def run(out: Path | None, no_report: bool, json: bool, **given: Any) -> None:
+            folder = out or Path("results", ".new")
+            check_free(folder, given["overwrite"])  # before any work is done
+            given |= {"set": read_settings(given["set"])} if "set" in shared else {}
+            given |= {"progress": True} if "threads" in shared else {}
+            deliver(body(**given, out=Later(folder)), out, given["overwrite"], no_report, json)
+
+        *own, common = inspect.signature(body).parameters.values()
+        added = [
+            common.replace(name=key, kind=common.KEYWORD_ONLY, annotation=kind, default=default)
+            for key, (kind, default) in _OPTIONS.items()
+            if key in shared
+        ]
+        run.__dict__["__signature__"] = inspect.Signature([*own, *added])
+        run.__annotations__ = {option.name: option.annotation for option in (*own, *added)}
+        app.command(name)(run)
+        return body
+
+    return register
 
 
 def claim(out: Path | None, overwrite: bool) -> None:

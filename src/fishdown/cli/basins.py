@@ -1,14 +1,14 @@
 """`fishdown basins`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import fishdown
 from fishdown.cli import app as shared
-from fishdown.cli.equilibria import Budget
 
 
-@shared.app.command()
+@shared.command("replicates", "threads", "scheduler")
 def basins(
     scenario: shared.ScenarioName,
     axis: Annotated[
@@ -20,25 +20,15 @@ def basins(
     horizon: Annotated[
         float | None, Option(metavar="TIME", help="The time within which chance tipping counts.")
     ] = None,
-    at: Annotated[
-        float | None, Option(metavar="TIME", help="Hold the rules as they are at this time.")
-    ] = None,
+    at: shared.At = None,
     replicates: Annotated[
         int | None, Option(help="Random runs from each attractor; 200 by default.")
     ] = None,
-    budget: Budget = 1.0,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    budget: shared.Budget = 1.0,
+    **common: Any,
+) -> "fishdown.BasinsResult":
     """Map the basins of attraction, and find the shocks and the chances that tip the fishery."""
-    from fishdown.api.basins import basins as find
-
-    shared.claim(out, overwrite)
-    result = find(
+    return fishdown.basins(
         scenario,
         axes=axis or (),
         samples=samples,
@@ -46,8 +36,6 @@ def basins(
         horizon=horizon,
         at=at,
         budget=budget,
-        set=shared.read_settings(set),
-        seed=seed,
         replicates=replicates,
+        **common,
     )
-    shared.deliver(result, out, overwrite, no_report, json)

@@ -1,16 +1,17 @@
 """`fishdown calibrate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import fishdown
 from fishdown.cli import app as shared
 
 Texts = list[str] | None
 
 
-@shared.app.command()
+@shared.command()
 def calibrate(
     scenario: shared.ScenarioName,
     data: Annotated[Path, Option(metavar="FILE", help="The observations, as CSV or Excel.")],
@@ -41,38 +42,25 @@ def calibrate(
     budget: Annotated[
         int | None, Option(metavar="N", help="About how many candidates the search tries.")
     ] = None,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.CalibrateResult":
     """Fit parameters to observed series, and save the fitted scenario."""
-    from fishdown.api.calibrate import calibrate as estimate
-
-    shared.claim(out, overwrite)
-    for_all = error and len(error) == 1 and "=" not in error[0]
-    result = estimate(
+    return fishdown.calibrate(
         scenario,
         data,
         fit,
         columns=shared.read_pairs(column, "--column"),
         drive=drive or None,
         relative=relative or (),
-        error=error[0] if error and for_all else shared.read_pairs(error, "--error"),
+        error=_read_laws(error or []),
         weights={k: shared.read_value(v) for k, v in shared.read_pairs(weight, "--weight").items()},
         hindcast=hindcast,
         posterior=posterior,
         budget=budget,
-        set=shared.read_settings(set),
-        seed=seed,
-        replicates=replicates,
-        threads=threads,
-        scheduler=scheduler,
-        progress=True,
+        **common,
     )
-    shared.deliver(result, out, overwrite, no_report, json)
+
+
+def _read_laws(texts: list[str]) -> str | dict[str, str]:
+    for_all = len(texts) == 1 and "=" not in texts[0]
+    return texts[0] if for_all else shared.read_pairs(texts, "--error")

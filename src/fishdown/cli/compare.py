@@ -29,36 +29,17 @@ Without = Annotated[
 ]
 
 
-@shared.app.command()
+@shared.command()
 def compare(
     scenarios: Scenarios,
     variant: Variant = None,
     without: Without = None,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.CompareResult":
     """Run scenarios on the same random draws, and show who gains and who loses."""
-    shared.claim(out, overwrite)
-    variants, values = _read_variants(variant or []), shared.read_settings(set)
-    result = fishdown.compare(
-        scenarios,
-        variants=variants,
-        without=without or (),
-        set=values,
-        seed=seed,
-        replicates=replicates,
-        threads=threads,
-        scheduler=scheduler,
-        progress=True,
+    return fishdown.compare(
+        scenarios, variants=_read_variants(variant or []), without=without or (), **common
     )
-    shared.deliver(result, out, overwrite, no_report, json)
 
 
 def _read_variants(texts: list[str]) -> dict[str, dict[str, Any]]:

@@ -1,7 +1,7 @@
 """`fishdown early-warnings`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,7 +9,7 @@ import fishdown
 from fishdown.cli import app as shared
 
 
-@shared.app.command()
+@shared.command()
 def early_warnings(
     scenario: Annotated[
         str | None, Argument(metavar="[SCENARIO]", help="A built-in name or a path.")
@@ -25,30 +25,15 @@ def early_warnings(
     ] = None,
     window: Annotated[float, Option(help="The rolling window, as a share of the series.")] = 0.5,
     bandwidth: Annotated[float, Option(help="The detrending kernel's sd, likewise.")] = 0.1,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.EarlyWarningsResult":
     """Look for signs of a coming shift, with their hit and false-alarm rates."""
-    shared.claim(out, overwrite)
-    result = fishdown.early_warnings(
+    return fishdown.early_warnings(
         scenario,
         data=data,
         indicators=indicator or (),
         until=until,
         window=window,
         bandwidth=bandwidth,
-        set=shared.read_settings(set),
-        seed=seed,
-        replicates=replicates,
-        threads=threads,
-        scheduler=scheduler,
-        progress=True,
+        **common,
     )
-    shared.deliver(result, out, overwrite, no_report, json)

@@ -1,6 +1,6 @@
 """`fishdown evolve`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,7 +8,7 @@ import fishdown
 from fishdown.cli import app as shared
 
 
-@shared.app.command()
+@shared.command("scheduler")
 def evolve(
     scenario: shared.ScenarioName = "fishing-down",
     fishing: Annotated[
@@ -28,18 +28,10 @@ def evolve(
     ode: Annotated[
         bool, Option("--ode", help="Integrate between mutations, as a check on the jumps.")
     ] = False,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.EvolveResult":
     """Assemble a size-structured food web by mutation and selection."""
-    shared.claim(out, overwrite)
-    result = fishdown.evolve(
+    return fishdown.evolve(
         scenario,
         fishing=shared.read_value(fishing),
         tilt=tilt,
@@ -50,10 +42,5 @@ def evolve(
         from_web=from_web,
         compare=compare,
         ode=ode,
-        set=shared.read_settings(set),
-        seed=seed,
-        replicates=replicates,
-        threads=threads,
-        progress=True,
+        **common,
     )
-    shared.deliver(result, out, overwrite, no_report, json)

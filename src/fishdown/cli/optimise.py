@@ -1,14 +1,14 @@
 """`fishdown optimise`."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import fishdown
 from fishdown.cli import app as shared
 
 
-@shared.app.command()
+@shared.command()
 def optimise(
     scenario: shared.ScenarioName,
     control: Annotated[
@@ -56,26 +56,14 @@ def optimise(
     budget: Annotated[
         int | None, Option(metavar="N", help="About how many candidates each search tries.")
     ] = None,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.OptimiseResult":
     """Find the best strategy. With no flags: status quo, best NPV and ecoviable side by side."""
-    from fishdown.analysis.strategy.question import Question
-    from fishdown.api.optimise import answer
-    from fishdown.api.results import prepare
-
-    shared.claim(out, overwrite)
-    question = Question(
+    return fishdown.optimise(
+        scenario,
         shared.read_pairs(control, "--control"),
         objective or (),
-        require or (),
+        require=require or (),
         at_equilibrium=at_equilibrium,
         periods=periods,
         reserve=reserve,
@@ -85,9 +73,5 @@ def optimise(
         confidence=confidence,
         ties=ties,
         budget=budget,
-        replicates=replicates,
+        **common,
     )
-    prepared = prepare(scenario, shared.read_settings(set), seed, replicates, None, overwrite)
-    beside = out.resolve().parent if out else Path("results")
-    result = answer(prepared, question, beside, threads, scheduler, True)
-    shared.deliver(result, out, overwrite, no_report, json)

@@ -29,12 +29,12 @@ def list_scenarios(json: shared.Json = False) -> None:
 
 @shared.app.command()
 def new(
-    name: shared.ScenarioName,
+    scenario: shared.ScenarioName,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
     json: shared.Json = False,
 ) -> None:
     """Copy a scenario and its tables into a folder, to edit."""
-    path = fishdown.new(name, folder)
+    path = fishdown.new(scenario, folder)
     if json:
         shared.print_json({"scenario": path})
     else:

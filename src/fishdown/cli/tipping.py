@@ -1,14 +1,14 @@
 """`fishdown tipping`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import fishdown
 from fishdown.cli import app as shared
-from fishdown.cli.equilibria import Budget
 
 
-@shared.app.command()
+@shared.command("replicates", "threads", "scheduler")
 def tipping(
     scenario: shared.ScenarioName,
     vary: Annotated[
@@ -18,30 +18,19 @@ def tipping(
             help="By default the first fleet's effort. A second key maps the regimes.",
         ),
     ] = None,
-    at: Annotated[
-        float | None, Option(metavar="TIME", help="Hold schedules and policy as at this time.")
-    ] = None,
+    at: shared.At = None,
     no_simulate: Annotated[
         bool, Option("--no-simulate", help="Skip the cycles and the sweep up and down.")
     ] = False,
-    budget: Budget = 1.0,
-    set: shared.Set = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    budget: shared.Budget = 1.0,
+    **common: Any,
+) -> "fishdown.TippingResult":
     """Follow the steady states as a value changes, and find the tipping points."""
-    from fishdown.api.tipping import tipping as find
-
-    shared.claim(out, overwrite)
-    ranges = shared.read_pairs(vary, "--vary")
-    result = find(
+    return fishdown.tipping(
         scenario,
-        ranges,
+        shared.read_pairs(vary, "--vary"),
         at=at,
         simulate=not no_simulate,
         budget=budget,
-        set=shared.read_settings(set),
+        **common,
     )
-    shared.deliver(result, out, overwrite, no_report, json)

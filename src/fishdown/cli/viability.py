@@ -1,14 +1,14 @@
 """`fishdown viability`."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import fishdown
 from fishdown.cli import app as shared
 
 
-@shared.app.command()
+@shared.command()
 def viability(
     scenario: shared.ScenarioName,
     vary: Annotated[
@@ -33,26 +33,17 @@ def viability(
     draws: Annotated[
         int | None, Option(metavar="N", help="Outcomes of continuous noise a decision; 16.")
     ] = None,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.ViabilityResult":
     """Measure how surely every limit holds, which fails first, and from where all can hold."""
-    from fishdown.analysis.viability.study import KernelOptions
-    from fishdown.api.results import prepare
-    from fishdown.api.viability import assess
-
-    shared.claim(out, overwrite)
-    ranges = shared.read_pairs(vary, "--vary")
-    controls, states = shared.read_pairs(control, "--control"), shared.read_pairs(state, "--state")
-    options = KernelOptions.read(kernel, controls, states, period, draws)
-    prepared = prepare(scenario, shared.read_settings(set), seed, replicates, None, overwrite)
-    beside = out.resolve().parent if out else Path("results")
-    result = assess(prepared, ranges, options, confidence, beside, threads, scheduler, True)
-    shared.deliver(result, out, overwrite, no_report, json)
+    return fishdown.viability(
+        scenario,
+        shared.read_pairs(vary, "--vary"),
+        kernel=kernel,
+        controls=shared.read_pairs(control, "--control"),
+        states=shared.read_pairs(state, "--state"),
+        confidence=confidence,
+        period=period,
+        draws=draws,
+        **common,
+    )

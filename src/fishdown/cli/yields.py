@@ -1,31 +1,24 @@
 """`fishdown yields`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import fishdown
 from fishdown.cli import app as shared
-from fishdown.cli.equilibria import Budget
 
 
-@shared.app.command()
+@shared.command("replicates", "threads", "scheduler")
 def yields(
     scenario: shared.ScenarioName,
     vary: Annotated[
         list[str] | None,
         Option(metavar="KEY=RANGE", help="What to vary; by default a factor on all effort."),
     ] = None,
-    budget: Budget = 1.0,
-    set: shared.Set = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    budget: shared.Budget = 1.0,
+    **common: Any,
+) -> "fishdown.YieldsResult":
     """Trace the fishery at rest against effort: MSY, MEY and the most resilient yield."""
-    from fishdown.api.yields import yields as trace
-
-    shared.claim(out, overwrite)
-    ranges = shared.read_pairs(vary, "--vary") or None
-    result = trace(scenario, ranges, budget=budget, set=shared.read_settings(set))
-    shared.deliver(result, out, overwrite, no_report, json)
+    return fishdown.yields(
+        scenario, shared.read_pairs(vary, "--vary") or None, budget=budget, **common
+    )
