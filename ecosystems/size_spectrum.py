@@ -32,7 +32,7 @@ USUAL |= {"a": 0.01, "b": 3.0}
 """mizer's defaults, where they are plain numbers."""
 
 _SHAPES = ("w_max", "w_mat", "w_mat25", "q", "kernel_cut", *USUAL)
-_SPIN_UP = 50.0
+_SPIN_UP = 100.0
 _PROFILES = {
     "feeding_level": "Feeding level",
     "predation_mortality": "Predation mortality (1/year)",

@@ -29,6 +29,7 @@ from fishdown.ecosystems.size_grid import SizeGrid
 _SEA = {"kappa": 1e11, "lambda": 2.05, "r_pp": 10.0, "resource_n": 2 / 3, "w_pp_cutoff": 10.0}
 _SEA |= {"no_w": 100, "min_w_pp": 1e-12}
 _YEARS = 50
+_LOST = 1e-8
 _CLOCKS = {"year", "time", "t", "date"}
 _PRICE = {"curve": "power", "scale": 300.0, "exponent": 0.25}
 _GIVEN = "published: the imported tables"
@@ -78,6 +79,12 @@ class Mizer(Importer):
             "provenance": marks,
         }
         groups, revenues = _first_run(assemble("mizer", document, files), species)
+        total = sum(group["biomass"] for group in groups)
+        if lost := [group["label"] for group in groups if group["spawners"] <= _LOST * total]:
+            notes.append(
+                f"There are next to no spawners of {', '.join(lost)} at the start; check their "
+                "R_max and gamma, and the resource's kappa and lambda."
+            )
         for name, revenue in revenues.items():
             document["fleets"][name]["cost"] = float(f"{0.5 * revenue:.3g}")
         notes.append(
@@ -120,9 +127,11 @@ def _ecosystem(
                 f"estimated from the smallest bins of the resource in {state.name}."
             )
     else:
-        notes.append("No state is given, so the run starts after 50 years without fishing.")
+        notes.append("No state is given, so the run starts after 100 years without fishing.")
+    if "lambda" not in given | implied:
+        implied |= _slope_of_search(species, notes)
     sea = _SEA | {"max_w": max(one.values["top"] for one in species)} | implied | given
-    marks |= {f"ecosystem.{key}": "derived: from the imported state" for key in implied}
+    marks |= {f"ecosystem.{key}": "derived: from the imported tables" for key in implied}
     marks |= {f"ecosystem.{key}": _GIVEN for key in given}
     if usual := [key for key in list(_SEA)[:5] if key not in given | implied]:
         listed = ", ".join(f"{key} = {sea[key]:.4g}" for key in usual)
@@ -152,6 +161,17 @@ def _ecosystem(
     else:
         notes.append("No interaction matrix is given, so all species overlap in full.")
     return ecosystem
+
+
+def _slope_of_search(species: list[Species], notes: list[str]) -> dict[str, float]:
+    """Return the lambda that a table's own gamma and q were made for: q = lambda - 2 + n."""
+    if not all({"gamma", "q"} <= one.given for one in species):
+        return {}
+    slopes = [2 + one.values["q"] - one.values["n"] for one in species]
+    if np.ptp(slopes) > 1e-6:
+        return {}
+    notes.append(f"lambda = {slopes[0]:.5g} is taken to be 2 + q - n.")
+    return {"lambda": slopes[0]}
 
 
 def _mark_defaults(species: list[Species], marks: dict[str, str], notes: list[str]) -> None:

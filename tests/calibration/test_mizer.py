@@ -99,6 +99,18 @@ def test_defaults_are_those_that_mizer_derived_for_the_north_sea(imported):
         assert_allclose(ours[key], theirs[key], rtol=1e-9, err_msg=key)
 
 
+def test_without_its_state_the_north_sea_starts_near_its_unfished_level():
+    groups = north_sea("steady_species", "steady_gear").groups.set_index("name")
+    unfished = [row[6] for row in STEADY.values()]
+    # Both are long runs without fishing, from different starts, and neither is quite at rest.
+    assert_allclose(groups.loc[list(STEADY), "biomass"], unfished, rtol=0.05)
+
+
+def test_a_species_that_dies_out_before_the_start_is_named(imported):
+    result = imported(species="species,w_max,R_max,z0\nCod,8000,1e8,0.1\nLing,900,1e8,9\n")
+    assert "next to no spawners of Ling" in " ".join(result.notes)
+
+
 def test_the_north_sea_on_a_grid_with_adaptive_fleets_and_a_reserve(steady):
     spatial = steady.scenario.with_values(
         {

@@ -64,10 +64,10 @@ def test_trophic_levels_solve_the_diet_matrix():
 
 
 def test_the_start_is_the_spin_up_of_the_guess_without_fishing():
-    unfished = {"ecosystem.spin_up": 0, "fleets": None, "constraints": None}
+    unfished = {"ecosystem.spin_up": 0, "fleets": None, "constraints": None, "time.end": 100}
     (from_guess,) = series(BUILT_IN.with_values(unfished), ["biomass"])[:, 0]
-    assert series(BUILT_IN, ["biomass"])[0, 0, 0] == pytest.approx(from_guess[50], rel=1e-12)
-    assert from_guess[50] == pytest.approx(from_guess[49], rel=0.01)
+    assert series(BUILT_IN, ["biomass"])[0, 0, 0] == pytest.approx(from_guess[100], rel=1e-12)
+    assert from_guess[100] == pytest.approx(from_guess[99], rel=0.01)
 
 
 @pytest.mark.parametrize("key", ["ecosystem.kappa", "ecosystem.R_max.predator"])
