@@ -98,6 +98,7 @@ class Study:
             )
         for name in found.outputs:
             found.notes += self._doubts(found, name)
+        found.notes += self._width(found)
         found.notes += self._noise(runs) + self._notes
         judged = any(name.startswith(("viability", "time_in", "margin")) for name in found.outputs)
         if judged and (own := [c.name for c in self._plan.constraints if c.relative]):
@@ -201,23 +202,32 @@ class Study:
                 "that have every value, so they are biased; narrow the ranges."
             )
         if salib.is_constant(known):
-            return [*notes, f"{name} is {known[0]:.4g} wherever it was measured: no key moves it."]
-        if self.method == "sobol":
-            half = max((own[f"high.{n}"] - own[n]).max() for n in ("first_order", "total"))
-            if math.isnan(half):
-                notes.append(f"{name} moves at too few points for indices; raise --samples.")
-            elif half > _WIDE:
-                more = found.samples * 2 ** math.ceil(2 * math.log2(half / _WIDE))
-                notes.append(
-                    f"The intervals of {name} are wide, up to ±{half:.2f}; try --samples {more}."
-                )
-        elif self.method == "morris":
-            half = (own["high.mu_star"] - own["mu_star"]).max()
-            if half > 2 * _WIDE * own["mu_star"].max() > 0:
-                notes.append(
-                    f"The intervals of {name} are wide, so close ranks may swap; raise --samples."
-                )
+            return [
+                *notes,
+                f"{name} is {known[0]:.4g} at every point with a value: nothing moved it.",
+            ]
+        if self.method == "sobol" and own["total"].isna().all():
+            notes.append(f"{name} moves at too few points for indices; raise --samples.")
         return notes
+
+    def _width(self, found: Findings) -> list[str]:
+        """Name the outputs whose intervals are wide. They shrink as the root of the sample."""
+        indices, by = found.indices, found.indices["output"]
+        if self.method == "sobol":
+            each = [indices[f"high.{n}"] - indices[n] for n in ("first_order", "total")]
+            excess = pd.concat(each, axis=1).max(axis=1).groupby(by, sort=False).max() / _WIDE
+        elif self.method == "morris":
+            half = (indices["high.mu_star"] - indices["mu_star"]).groupby(by, sort=False).max()
+            excess = half / indices["mu_star"].groupby(by, sort=False).max() / (2 * _WIDE)
+        else:
+            return []
+        if not len(wide := excess[excess > 1]):
+            return []
+        more = found.samples * 2 ** math.ceil(2 * math.log2(wide.max()))
+        return [
+            f"The intervals of {', '.join(wide.index)} are wide, so close ranks may swap; "
+            f"try --samples {more}."
+        ]
 
     def _noise(self, runs: Runs) -> list[str]:
         plan = self._plan

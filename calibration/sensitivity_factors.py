@@ -75,7 +75,8 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
         if key in ranges:
             factors.append(_ranged(plan, key, ranges[key], notes))
         elif factor := _about_today(plan, key):
-            factors.append(factor)
+            if key in vary or factor.key == key or factor.key not in wanted:
+                factors.append(factor)
         elif key in vary:
             raise InputError(
                 f"{key} has no steady value, other than 0, to vary by {SPREAD:.0%}; "
@@ -144,11 +145,23 @@ def _today(plan: Plan, key: str) -> float:
     if cells := _cells(plan, key):
         levels = np.concatenate([np.ravel(cell.level) for cell in cells])
         steady = not np.ptp(levels) and not _changes(plan, key, cells)
+        steady = steady and not _spreads(plan, key, cells)
         return float(levels[0]) if steady else math.nan
     value: Any = plan.scenario.document
     for name in key.split("."):
         value = value.get(name) if isinstance(value, dict) else None
     return float(value) if type(value) in (int, float) else math.nan
+
+
+def _spreads(plan: Plan, key: str, cells: list[Cell]) -> bool:
+    """Return whether one number would also reach names that the key now leaves out."""
+    if all(".".join(cell.path) == key for cell in cells):
+        return False
+    try:
+        after = Plan(plan.scenario.with_values({key: float(np.max(cells[0].level))}))
+    except InputError:
+        return False
+    return len(after.parameters.rows(key)) > len(cells)
 
 
 def _changes(plan: Plan, key: str, cells: list[Cell]) -> bool:

@@ -24,7 +24,7 @@ from fishdown.core.limits import MAX_CANDIDATES, require_memory
 
 _SECONDS = 12.0
 """Of one core, for the default size. Costs are estimated, so that the size is the same anywhere."""
-_PER_NUMBER, _PER_RUN, _PER_PLAN = 5e-10, 1e-4, 0.03
+_PER_NUMBER, _PER_RUN, _PER_PLAN = 5e-10, 4e-5, 0.03
 _STAGES = 5
 
 _SAMPLES = {
