@@ -9,8 +9,8 @@ term. Written on tiles it does so once:
             total = total + weight[i] * load(source, i, l)
         store(out, 0, l, total)
 
-Tiles have `+`, `-` and `*`, with one another and with floats. Each lane gets exactly the arithmetic
-of the plain loop. Lanes past the end of a row are neither read nor written.
+Tiles have `+`, `-`, `*` and `/`, with one another and with floats. Each lane gets exactly the
+arithmetic of the plain loop. Lanes past the end of a row are neither read nor written.
 """
 
 import operator
@@ -127,6 +127,17 @@ def slide(_typing: Any, _first: Any, _second: Any, by: Any) -> Any:
     return (_TILE(_TILE, _TILE, by), generate) if isinstance(by, types.IntegerLiteral) else None
 
 
+@intrinsic
+def positive_part(_typing: Any, _value: Any) -> Any:
+    """Return a tile with 0 in place of its negative numbers."""
+
+    def generate(_context: Any, builder: Any, _kinds: Any, args: Any) -> Any:
+        zero = _VECTOR(None)
+        return builder.select(builder.fcmp_ordered("<", args[0], zero), zero, args[0])
+
+    return _TILE(_TILE), generate
+
+
 @jit
 def read(array: Any, row: int, lane: int, varies: int) -> Any:
     """Load a tile. Unless the array `varies` between lanes, only one number need be fetched."""
@@ -147,3 +158,4 @@ def _define(symbol: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -156,7 +156,7 @@ class SizeSpectrum(Ecosystem):
             tables={
                 "ratio": grid.ratio,
                 "phi": both_ways,
-                "bodies": np.hstack(bodies),
+                "bodies": np.hstack([*bodies, np.ones((len(bodies[0]), TILE))]),
                 "spans": index(layout),
                 "resource_level": self.resource_level,
                 "at_start": self._start(reader, grid, spans, guesses),

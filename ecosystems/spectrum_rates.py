@@ -23,7 +23,7 @@ from typing import Any
 
 from fishdown.core.arrays import Array, Index, copy, fill
 from fishdown.core.jit import jit, kernel
-from fishdown.core.tiles import TILE, load, slide, store, tile
+from fishdown.core.tiles import TILE, load, positive_part, slide, store, tile
 
 GRAMS = 1e6
 """In a tonne."""
@@ -32,7 +32,10 @@ ROW, FIRST, END, NEAREST, FARTHEST = range(5)
 """Of `spans`: the first row of the state, the columns, and how many bins below it the prey lie."""
 
 SEARCH, INTAKE, UPKEEP, MASS, PER_TONNE, TO_EGGS, TO_NEXT_BIN = range(7)
-"""Rows of `bodies`, by component. For the resource, SEARCH is capacity and INTAKE regrowth."""
+"""Rows of `bodies`, by component. For the resource, SEARCH is capacity and INTAKE regrowth.
+
+A tile may run on past a species, where there is no stock; so a tile of ones follows the last.
+"""
 
 STOCK, FOOD, SEEN, FED, ENERGY, HUNGER, RISK, EATEN, FISH_FOOD = range(PLANES := 9)
 """Planes of `grid`."""
@@ -107,19 +110,15 @@ def _feed(
     grid: Array,
 ) -> None:
     """Write one species' feeding level, its energy for growth and eggs, and its unsated search."""
-    search, intake = _own(bodies[SEARCH], spans, i), _own(bodies[INTAKE], spans, i)
-    upkeep, mass = _own(bodies[UPKEEP], spans, i), _own(bodies[MASS], spans, i)
-    per_tonne = _own(bodies[PER_TONNE], spans, i)
-    stock, seen = _row(grid, STOCK, spans, i), _row(grid, SEEN, spans, i)
-    fed, energy = _row(grid, FED, spans, i), _row(grid, ENERGY, spans, i)
-    hunger = _row(grid, HUNGER, spans, i)
-    for j in range(len(fed)):
-        met = GRAMS * gamma * search[j] * seen[j]
-        fed[j] = met / (met + h * intake[j])
-    for j in range(len(fed)):
-        energy[j] = max(alpha * h * fed[j] * intake[j] - ks * upkeep[j] - k * mass[j], 0.0)
-    for j in range(len(fed)):
-        hunger[j] = (1.0 - fed[j]) * gamma * search[j] * per_tonne[j] * stock[j]
+    for j in range(spans[i, FIRST], spans[i, END], TILE):
+        c = spans[i, ROW] + j - spans[i, FIRST]
+        search, intake = gamma * load(bodies, SEARCH, c), h * load(bodies, INTAKE, c)
+        met = GRAMS * search * load(grid[SEEN], i, j)
+        fed, numbers = met / (met + intake), load(bodies, PER_TONNE, c) * load(grid[STOCK], i, j)
+        costs = ks * load(bodies, UPKEEP, c) + k * load(bodies, MASS, c)
+        store(grid[FED], i, j, fed)
+        store(grid[ENERGY], i, j, positive_part(alpha * fed * intake - costs))
+        store(grid[HUNGER], i, j, (1.0 - fed) * search * numbers)
 
 
 @jit
@@ -158,19 +157,19 @@ def _grow(
     grid: Array,
     new: Array,
 ) -> None:
-    """Advance one species by the implicit upwind scheme. FED and SEEN serve as scratch."""
-    stock, energy = _row(grid, STOCK, spans, i), _row(grid, ENERGY, spans, i)
-    eaten = _row(grid, EATEN, spans, i)
+    """Advance one species by the implicit upwind scheme. FED, SEEN and a margin are scratch."""
+    spawned = tile(0.0)
+    for j in range(spans[i, FIRST], spans[i, END], TILE):
+        c, energy = spans[i, ROW] + j - spans[i, FIRST], load(grid[ENERGY], i, j)
+        onwards = dt * load(bodies, TO_NEXT_BIN, c) * energy
+        staying = 1.0 / (1.0 + onwards + dt * (z0 + load(grid[EATEN], i, j) + load(F, 0, c)))
+        store(grid[FED], i, j, staying)
+        store(grid[SEEN], i, j, ratio * onwards * staying)
+        spawned = spawned + load(bodies, TO_EGGS, c) * energy * load(grid[STOCK], i, j)
+    store(grid[ENERGY], i, 0, spawned)
+    eggs = erepro * grid[ENERGY, i, :TILE].sum()
+    stock = _row(grid, STOCK, spans, i)
     stays, leaves = _row(grid, FED, spans, i), _row(grid, SEEN, spans, i)
-    to_eggs, onwards = _own(bodies[TO_EGGS], spans, i), _own(bodies[TO_NEXT_BIN], spans, i)
-    for j in range(len(stock)):
-        stays[j] = 1.0 / (1.0 + dt * (onwards[j] * energy[j] + z0 + eaten[j] + F[j]))
-    for j in range(len(stock)):
-        leaves[j] = dt * ratio * onwards[j] * energy[j] * stays[j]
-    eggs = 0.0
-    for j in range(len(stock)):
-        eggs += to_eggs[j] * energy[j] * stock[j]
-    eggs *= erepro
     recruits = year_class * eggs / (1.0 + eggs / R_max)
     arrives = dt * recruits / bodies[PER_TONNE, spans[i, ROW]]
     for j in range(len(stock)):
@@ -251,15 +250,15 @@ def step(
         _fetch(x, first, held[0])
         _fetch(F, first, held[1])
         for l in range(first, min(first + AT_ONCE, lanes)):
-            state, fishing = held[0, l - first], held[1, l - first]
+            state, F_own = held[0, l - first], held[1, l - first :]
             _encounter(state, l, interaction, interaction_resource, phi, spans, grid)
             for i in range(count):
                 _feed(i, gamma[i, l], h[i, l], alpha[i, l], ks[i, l], k[i, l], bodies, spans, grid)
             _predation(l, interaction, interaction_resource, phi, spans, grid)
             for i in range(count):
-                own, new = _own(fishing, spans, i), _own(state, spans, i)
+                new = _own(state, spans, i)
                 deaths, births, most, luck = z0[i, l], erepro[i, l], R_max[i, l], year_class[i, l]
-                _grow(i, own, deaths, births, most, luck, dt, ratio, bodies, spans, grid, new)
+                _grow(i, F_own, deaths, births, most, luck, dt, ratio, bodies, spans, grid, new)
             _regrow(kappa[l], r_pp[l], dt, bodies, spans, grid, _own(state, spans, count))
         _put(held[0], first, x_next)
     copy(x_next.reshape(-1), exposed.reshape(-1))  # an implicit step kills at the new density
