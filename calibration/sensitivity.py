@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishdown.abm import metrics
 from fishdown.abm.engine import Progress
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
@@ -182,7 +181,7 @@ class Study:
                     | {"swing": np.ptp(own), "elasticity": elasticity}
                 )
         found.rows = pd.concat(tables, ignore_index=True)[["key", "value", *base]]
-        records.sort(key=lambda record: found.outputs.index(record["output"]))
+        records.sort(key=lambda record: found.outputs.index(str(record["output"])))
         found.indices = pd.DataFrame(records)
 
     def _doubts(self, found: Findings, name: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The factors of a sensitivity analysis: what is varied, over what range, and which keys it sets."""
+"""The factors of a sensitivity analysis: what varies, over what range, and which keys it sets."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -70,7 +70,8 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
     for key in wanted.keys() & {"seed", "replicates"}:
         raise InputError(f"{key} cannot vary, as all points share their draws; use --{key}")
     ranges = read_ranges(plan.scenario, {k: v for k, v in wanted.items() if v is not None})
-    factors, notes, left = [], [], []
+    factors, left = [], []
+    notes: list[str] = []
     for key in wanted:
         if key in ranges:
             factors.append(_ranged(plan, key, ranges[key], notes))
@@ -213,7 +214,7 @@ def _about_today(plan: Plan, key: str) -> Factor | None:
 
 def _refuse_overlap(plan: Plan, factors: list[Factor]) -> None:
     """A number that two factors set would obey only the later one."""
-    owners: dict[int | str, Factor] = {}
+    owners: dict[object, Factor] = {}
     for factor in factors:
         for row in (factor.key, *plan.parameters.rows(factor.key)):
             if (other := owners.setdefault(row, factor)) is not factor:

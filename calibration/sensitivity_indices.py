@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishdown.core.arrays import Array
 
@@ -26,7 +27,7 @@ def is_constant(values: Array) -> bool:
     return bool(np.ptp(values) <= _ROUNDING * np.abs(values).max())
 
 
-def whole_groups(values: Array, samples: int) -> Array:
+def whole_groups(values: Array, samples: int) -> NDArray[np.bool_]:
     """Return which groups have every value. None counts if under half do, or under two."""
     whole = np.isfinite(values.reshape(samples, -1)).all(axis=1)
     return whole & (whole.sum() >= max(samples / 2, 2))

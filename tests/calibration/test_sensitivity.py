@@ -140,6 +140,15 @@ def test_stars_whole_numbers_and_names():
     assert set(rows["fleets.coastal.behaviour"]) == {"fixed", "logit"}
 
 
+def test_morris_compares_every_pair_of_names():
+    vary = {Q: [{"stock": q} for q in (0.001, 0.002, 0.006)]}
+    result = fishdown.sensitivity(stock(1), vary, method="morris", samples=60, outputs=FIRST_CATCH)
+    steps = np.ptp(result.rows[FIRST_CATCH].to_numpy().reshape(-1, 2), axis=1)
+    assert set(steps.round()) == {50, 200, 250}
+    assert table(result)["mu_star"][Q] == pytest.approx(1.5 * steps.mean())
+    assert math.isnan(table(result)["mu"][Q])
+
+
 def test_a_varied_key_overrules_its_uncertainty():
     scenario = stock(1, {"uncertainty": {K: [10.0, 20.0]}, "replicates": 2})
     for key in (K, f"{K}.stock"):
