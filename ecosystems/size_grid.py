@@ -14,7 +14,8 @@ ROUNDING = 1e-9
 """Masses closer than this share are the same mass."""
 
 _MOST_BINS = 5000
-_UNFELT = 1e-16
+_UNFELT = 1e-12
+"""The share of its peak below which a feeding kernel is left out of the sums."""
 
 
 @dataclass(frozen=True)
