@@ -41,7 +41,7 @@ def spin(
 def wire(block: "Block", scope: dict[str, Any]) -> None:
     """Add the spin-up to the start. `scope` has the arguments of the ecosystem's kernels."""
     dynamics, parameters = block.plan.dynamics, block.plan.parameters
-    values, rows = np.full(len(parameters.cells), np.nan), []
+    values, rows = np.full(len(parameters.cells), np.nan), list[int]()
     lone = {name: zeros(len(dynamics.components), 1) for name in ("x", "F", "x_next", "exposed")}
     lone |= {name: zeros(*shape, 1) for name, shape in dynamics.work.items()}
     for name in block.parameters_of("ecosystem"):

@@ -20,7 +20,7 @@ from fishdown.core.errors import InputError, blame, shown, suggest
 from fishdown.core.schema import Parameter, Value, parameter, setting
 from fishdown.core.tables import slug
 from fishdown.core.tiles import TILE
-from fishdown.core.values import Reader
+from fishdown.core.values import Reader, Tree
 from fishdown.ecosystems import spectrum_rates as rates
 from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, read_names
 from fishdown.ecosystems.size_grid import ROUNDING, SizeGrid, read_spectrum
@@ -231,7 +231,7 @@ class SizeSpectrum(Ecosystem):
                 parts.append(np.outer([0, 1], guess * _tonnes(w, grid)))
         if self.initial is None:
             return np.hstack(parts)
-        stages = {
+        stages: Tree = {
             name: {str(j - (0 if name == RESOURCE else grid.below)): {} for j in span}
             for name, span in spans.items()
         }

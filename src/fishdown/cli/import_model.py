@@ -16,7 +16,7 @@ def import_model(
         list[Path],
         Argument(
             metavar="FILE...",
-            help="For ecopath, BASE DIET [MORE...]; for mizer, SPECIES [INTERACTION GEAR].",
+            help="For ecopath, BASE DIET [MORE...]; for mizer, SPECIES [MORE...].",
         ),
     ],
     **common: Any,
