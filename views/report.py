@@ -14,7 +14,9 @@ from fishdown.views.page import Summary
 from fishdown.views.style import Chart, styled
 
 
-def write_report(folder: Path, plan: Plan, summary: Summary, charts: Mapping[str, Chart]) -> None:
+def write_report(
+    folder: Path, plan: Plan | None, summary: Summary, charts: Mapping[str, Chart]
+) -> None:
     """Write `report.html`, and each figure as `figures/NAME.png`. The first leads the page."""
     (folder / "figures").mkdir()
     figures = []
@@ -31,10 +33,10 @@ def write_report(folder: Path, plan: Plan, summary: Summary, charts: Mapping[str
         figures.append({"chart": chart, "image": image, "width": 100 * figure.get_figwidth()})
     source = resources.files("fishdown.views").joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    values = plan.provenance.table(plan.scenario.document)
+    values = plan.provenance.table(plan.scenario.document) if plan else []
     page = template.render(
         summary=summary,
-        description=plan.document.description,
+        description=plan.document.description if plan else "",
         figures=figures,
         values=[{**row, "value": _written(row["value"])} for row in values],
     )

@@ -1,16 +1,13 @@
 """`early-warnings`: look for signs that a shift is coming, and say how far to trust them."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from fishdown.abm.engine import check_seed
 from fishdown.abm.plan import Plan
-from fishdown.abm.provenance import Provenance
 from fishdown.abm.scenario import FORMAT, Scenario
 from fishdown.analysis.early_warnings import Evidence, Settings, in_data, in_runs
 from fishdown.analysis.observed import read_series
@@ -135,25 +132,15 @@ class EarlyWarningsResult(Result):
         self.trends, self.series, self.control, self._facts = trends, series, control, facts
         self.until, self.shift = facts["until"], facts["shift"]
 
-    @cached_property
-    def _plan(self) -> Plan:
-        """The plan; or for data, which has no fishery, the little that a report asks of one."""
-        if self._facts["data"] is None:
-            return Plan(self.scenario)
-        blank = SimpleNamespace(
-            notes=[],
-            scenario=self.scenario,
-            provenance=Provenance({}),
-            document=SimpleNamespace(description=""),
-        )
-        return cast("Plan", blank)
+    @property
+    def _fishery(self) -> Plan | None:
+        return self._plan if self._facts["data"] is None else None
 
     def _findings(self) -> dict[str, Any]:
         return {**self._facts, "trends": self.trends.to_dict("records")}
 
     def _summary(self) -> Summary:
-        plan = self._plan if self._facts["data"] is None else None
-        return warning_summary(plan, self._findings())
+        return warning_summary(self._fishery, self._findings())
 
     def _charts(self) -> dict[str, "Chart"]:
         from fishdown.views.warning_charts import warning_charts

@@ -113,7 +113,7 @@ class Result(ABC):
             if report:
                 from fishdown.views.report import write_report
 
-                write_report(draft, self._plan, self._summary(), self._charts())
+                write_report(draft, self._fishery, self._summary(), self._charts())
             record = {"format": FORMAT, "versions": _versions(), **self.to_dict()}
             (draft / MARK).write_text(to_json(record), encoding="utf-8")
 
@@ -143,6 +143,11 @@ class Result(ABC):
     @cached_property
     def _plan(self) -> Plan:
         return Plan(self.scenario)
+
+    @property
+    def _fishery(self) -> Plan | None:
+        """The plan; or `None` if the result is not of one fishery, and its scenario is a title."""
+        return self._plan
 
     @abstractmethod
     def _findings(self) -> dict[str, Any]:

@@ -166,7 +166,7 @@ def deliver(
     folder = result._publish(out, overwrite, not no_report)
     if json:
         print_json({**result.to_dict(), "folder": folder})
-        for note in result._plan.notes:
+        for note in result._fishery.notes if result._fishery else ():
             say(f"Note: {note}.", error=True)
     else:
         show(result._summary())
