@@ -210,7 +210,7 @@ class Search:
     def _merit(self) -> Array:
         """Return the order of `_order` as a number to minimise that later tries leave alone."""
         loss, guide = -self._worth(), np.zeros(len(self.points))
-        if "margin" in self.scores:
+        if {"time_in_crisis", "margin"} <= self.scores.keys():
             guide = np.log1p(self.scores["time_in_crisis"]) - np.tanh(self.scores["margin"])
         shortfall = self._shortfall()
         if self.objective.metric.startswith("viability"):

@@ -54,6 +54,13 @@ def test_a_limit_binds_and_one_out_of_reach_is_said_to_be():
     assert "No candidate meets" in str(fishdown.optimise(stock(), require="biomass>=2000", **ask))
 
 
+def test_the_margin_can_be_the_objective():
+    # The room to the floor of 400 is greatest, all the way from the start, with no fishing.
+    floor = {"constraints": {"safe": {"indicator": "biomass", "min": 400.0}}}
+    found = fishdown.optimise(stock(10, floor), {EFFORT: (0, 100)}, "margin", budget=100)
+    assert found.metrics["margin"] == pytest.approx(1000 / 400 - 1)
+
+
 def test_whole_and_listed_controls():
     scenario = harvest(behaviour="imitation", vessels=5, end=5.0)
     controls = {"fleets.coastal.vessels": "2:6", EFFORT: "0.2,0.4"}
