@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from fishdown.api.import_model import import_model as import_model
     from fishdown.api.optimise import OptimiseResult as OptimiseResult
     from fishdown.api.optimise import optimise as optimise
+    from fishdown.api.reproduce import ReproduceResult as ReproduceResult
+    from fishdown.api.reproduce import reproduce as reproduce
     from fishdown.api.results import load as load
     from fishdown.api.run import RunResult as RunResult
     from fishdown.api.run import run as run
@@ -74,6 +76,7 @@ _HOMES = {
     "ImportResult": "api.import_model",
     "InputError": "core.errors",
     "OptimiseResult": "api.optimise",
+    "ReproduceResult": "api.reproduce",
     "RunResult": "api.run",
     "Scenario": "abm.scenario",
     "SensitivityResult": "api.sensitivity",
@@ -97,6 +100,7 @@ _HOMES = {
     "new": "api.scenarios",
     "optimise": "api.optimise",
     "parameter": "core.schema",
+    "reproduce": "api.reproduce",
     "run": "api.run",
     "sensitivity": "api.sensitivity",
     "serve": "api.serve",

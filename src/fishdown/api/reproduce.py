@@ -1,0 +1,160 @@
+"""`reproduce`: published results beside ours."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+
+from fishdown.abm.scenario import FORMAT, Scenario
+from fishdown.api import storage
+from fishdown.api.results import Folder, Result, prepare
+from fishdown.core.errors import FishdownError, InputError, shown
+from fishdown.studies.bench import Bench, Tables
+from fishdown.studies.published import Study, catalogue
+from fishdown.views.page import Summary
+from fishdown.views.reproduce_summary import reproduce_summary
+from fishdown.views.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from fishdown.views.style import Chart
+
+
+def reproduce(
+    name: str | None = None,
+    *,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> "ReproduceResult":
+    """Recompute published tables and figures, and say which agree.
+
+    Args:
+        name: A source such as `cisse-2015`, or a study such as `biscay`; by default all of them.
+        out: A folder to save the result in. Without it nothing is written.
+        overwrite: Replace an earlier result in that folder.
+        threads: How many cores to use; all by default. The result does not depend on it.
+        progress: Show a progress bar.
+    """
+    chosen = _choose(name)
+    if threads is not None and (type(threads) is not int or threads < 1):
+        raise InputError(f"threads is {shown(threads)}; it must be a whole number, 1 or more")
+    title = {"format": FORMAT, "title": "Published results beside ours"}
+    heading = prepare(Scenario(title, source=name or "all"), None, None, None, out, overwrite)
+    bench, studies, rows, tables = Bench(threads), [], [], {}
+    for study in chosen:
+        failure = None
+        try:
+            with progress_bar(study.title, progress):
+                found = bench.findings(study.name)
+            rows += [_row(study, key, found.values[key]) for key in study.claims]
+            tables[study.name] = found.tables
+        except Exception as error:  # whatever stops one study, the others are still worth having
+            failure = str(error) if isinstance(error, FishdownError) else repr(error)
+            unknown = {"computed": None, "agrees": False, "reason": f"The study failed: {failure}"}
+            rows += [_row(study, key, float("nan")) | unknown for key in study.claims]
+        about = {key: getattr(study, key) for key in ("name", "title", "source", "citation")}
+        studies.append(about | {"failure": failure, "tables": list(tables.get(study.name, ()))})
+    return ReproduceResult(heading, studies, storage.plain(rows), tables)._kept(out, overwrite)
+
+
+def _choose(name: str | None) -> list[Study]:
+    studies = list(catalogue().values())
+    wanted = name.casefold() if isinstance(name, str) else name
+    chosen = [study for study in studies if wanted in (None, study.name, study.source)]
+    if not chosen:
+        sources = {
+            s.source: [own.name for own in studies if own.source == s.source] for s in studies
+        }
+        known = "; ".join(f"{source} ({', '.join(own)})" for source, own in sources.items())
+        raise InputError(f"{shown(name)} is not a source or a study. Choose from: {known}.")
+    return chosen
+
+
+def _row(study: Study, key: str, value: Any) -> dict[str, Any]:
+    claim = study.claims[key]
+    computed, detail = (bool(value[0]), value[1]) if isinstance(value, tuple) else (value, "")
+    agrees = claim.agrees(computed)
+    return {
+        "name": f"{study.name}.{key}",
+        "source": study.source,
+        "study": study.name,
+        "claim": claim.claim,
+        "published": claim.published,
+        "computed": computed,
+        "detail": detail,
+        "tolerance": claim.tolerance,
+        "agrees": agrees,
+        "fitted": claim.fitted,
+        "rests_on": claim.rests_on,
+        "reason": "" if agrees else claim.reason or "The cause is not known.",
+    }
+
+
+class ReproduceResult(Result):
+    """Published results beside ours.
+
+    Attributes:
+        rows: One row for each published result: its `name`, `source`, `study` and `claim`; the
+            `published` and `computed` values, and for a statement the figures as `detail`; the
+            `tolerance` and whether it `agrees`; whether the match was `fitted`, and the fitted or
+            assumed values that it `rests_on`; and the `reason` for a mismatch.
+        tables: For each study, the tables that its figures are drawn from.
+        failures: Why each study that failed did so.
+    """
+
+    command: ClassVar[str] = "reproduce"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        studies: list[dict[str, Any]],
+        rows: list[dict[str, Any]],
+        tables: dict[str, Tables],
+    ) -> None:
+        super().__init__(scenario)
+        self._studies, self._rows = studies, rows
+        self.rows, self.tables = pd.DataFrame(rows), tables
+        self.failures = {own["name"]: own["failure"] for own in studies if own["failure"]}
+
+    @property
+    def _fishery(self) -> None:
+        return None
+
+    def _findings(self) -> dict[str, Any]:
+        return {"studies": self._studies, "rows": self._rows}
+
+    def _summary(self) -> Summary:
+        return reproduce_summary(self.scenario.document["title"], self._studies, self._rows)
+
+    def _charts(self) -> dict[str, "Chart"]:
+        from fishdown.views.reproduce_charts import agreement_chart
+
+        charts = {
+            f"{study}-{name}": chart
+            for study, tables in self.tables.items()
+            for name, chart in catalogue()[study].module.charts(tables).items()
+        }
+        if len(self._studies) == 1 and charts:
+            return charts
+        return {"agreement": agreement_chart(self._studies, self._rows)} | charts
+
+    def _write(self, folder: Path) -> None:
+        values = {
+            key: ["" if row[key] is None else str(row[key]).lower() for row in self._rows]
+            for key in ("published", "computed")
+        }
+        storage.write_table(self.rows.assign(**values), folder, "rows")
+        for study, tables in self.tables.items():
+            (folder / study).mkdir()
+            for name, table in tables.items():
+                storage.write_table(table, folder / study, name)
+
+    @classmethod
+    def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
+        tables = {
+            own["name"]: {n: storage.read_table(folder / own["name"], n) for n in own["tables"]}
+            for own in record["studies"]
+            if not own["failure"]
+        }
+        return cls(scenario, record["studies"], record["rows"], tables)

@@ -1,0 +1,73 @@
+"""What a study is given, and what it hands back."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from fishdown.studies.published import catalogue
+
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a study computed.
+
+    Attributes:
+        values: Ours for each claim: a number, or for a statement whether it holds and the figures
+            that show it.
+        tables: All that its figures are drawn from.
+    """
+
+    values: dict[str, Any]
+    tables: Tables
+
+
+@dataclass
+class Bench:
+    """Runs each study once, so that one can build on another."""
+
+    threads: int | None = None
+    _done: dict[str, Findings] = field(default_factory=dict)
+
+    def findings(self, study: str) -> Findings:
+        """Return what a study finds."""
+        if study not in self._done:
+            self._done[study] = catalogue()[study].module.compute(self)
+        return self._done[study]
+
+
+def rising(*values: float) -> tuple[bool, str]:
+    """Return whether each value is below the next, and the values in words."""
+    text = f"{values[0]:.4g}"
+    for left, right in pairwise(values):
+        text += f" {'<' if left < right else '>' if left > right else '='} {right:.4g}"
+    return all(left < right for left, right in pairwise(values)), text
+
+
+def both(*parts: tuple[bool, str]) -> tuple[bool, str]:
+    """Return whether all these statements hold, and the figures of each."""
+    return all(holds for holds, _ in parts), "; ".join(text for _, text in parts)
+
+
+def same(found: Any, published: Any) -> tuple[bool, str]:
+    """Return whether two sets of names are the same, and the names that were found."""
+    return set(found) == set(published), ", ".join(found).replace("_", " ") or "none"
+
+
+def stacked(column: str, tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+    """Return these tables as one, with their keys as its first column."""
+    return pd.concat(tables, names=[column]).reset_index(column).reset_index(drop=True)
+
+
+def envelope(series: pd.DataFrame, indicators: list[str]) -> pd.DataFrame:
+    """Return the spread over replicates of each of a run's indicators, at each time."""
+    levels = {"least": 0.0, "low": 0.025, "median": 0.5, "high": 0.975, "greatest": 1.0}
+    tables = {}
+    for name in indicators:
+        paths = series.groupby("time")[name]
+        spread = paths.quantile(list(levels.values())).unstack().set_axis(list(levels), axis=1)
+        tables[name] = spread.assign(mean=paths.mean()).reset_index()
+    return stacked("indicator", tables)

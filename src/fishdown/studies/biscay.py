@@ -1,0 +1,135 @@
+"""Doyen et al. (2012): viable efforts for hake and nephrops in the Bay of Biscay."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import fishdown
+from fishdown.studies.bench import Bench, Findings, Tables, both, rising, stacked
+from fishdown.studies.drawing import grid, point
+from fishdown.views.style import LIMIT, PALETTE, Chart, panels
+
+NETS, TRAWLS = "fleets.gillnetters.multiplier", "fleets.trawlers.multiplier"
+PVA, EVA, CVA = "viability.ecological", "viability.economic", "viability"
+STRATEGIES = {
+    "status quo": (1.0, 1.0),
+    "best NPV": (2.5, 0.25),
+    "no take": (0.0, 0.0),
+    "economic": (0.92, 0.54),
+    "co-viable": (0.9, 0.2),
+}
+"""The paper's multipliers of the gill netters and the trawlers."""
+
+SHOWN = {
+    "spawners.hake": "hake\nspawners (t)",
+    "spawners.nephrops": "nephrops\nspawners (t)",
+    "profit.gillnetters": "gill netters'\nprofit (EUR)",
+    "profit.trawlers": "trawlers'\nprofit (EUR)",
+}
+
+
+def compute(bench: Bench) -> Findings:
+    """Score the five strategies on 10,000 paths, and map the probabilities on 500."""
+
+    def chances(name: str, nets: object, trawls: object, replicates: int) -> pd.DataFrame:
+        outputs = [PVA, EVA, CVA, "viability.profit_gillnetters", "viability.profit_trawlers"]
+        vary = {NETS: nets, TRAWLS: trawls}
+        swept = fishdown.sweep(
+            name, vary, outputs=outputs, replicates=replicates, threads=bench.threads
+        )
+        return swept.rows[[*vary, *outputs]]
+
+    def at(strategy: str, name: str = "biscay", replicates: int = 10_000) -> pd.Series:
+        nets, trawls = STRATEGIES[strategy]
+        return chances(name, [nets], [trawls], replicates).iloc[0]
+
+    def richest(name: str) -> dict[str, float]:
+        quiet = {"noise.enabled": False}
+        return fishdown.optimise(name, objective="npv", set=quiet, threads=bench.threads).controls
+
+    def highest(strategy: str, chance: str) -> tuple[bool, str]:
+        own, top = at(strategy, replicates=500)[chance], surface[chance].max()
+        return own >= top, f"{own:.3g}; the highest is {top:.3g}"
+
+    surface = chances("biscay", (0, 3, 31), (0, 1.5, 31), 500)
+    today, npv, closed, economic, viable = map(at, STRATEGIES)
+    fewer = chances("biscay", [1.0], [0.5], 10_000).iloc[0]
+    best, best_fitted = richest("biscay"), richest("biscay-fitted")
+    today_fitted, viable_fitted = (at(s, "biscay-fitted") for s in ("status quo", "co-viable"))
+    netters = "viability.profit_gillnetters"
+    values = {
+        "status_quo_ecological": today[PVA],
+        "status_quo_economic": today[EVA],
+        "trawlers_fail": rising(today["viability.profit_trawlers"], today[netters]),
+        "gillnetters_safe": rising(0.5, today[netters]),
+        "fewer_trawlers": both(rising(today[PVA], fewer[PVA]), rising(today[EVA], fewer[EVA])),
+        "no_take_ecological": highest("no take", PVA),
+        "no_take_economic": closed[EVA],
+        "npv_gillnetters": best[NETS],
+        "npv_trawlers": best[TRAWLS],
+        "npv_risks_hake": rising(npv[PVA], economic[PVA], viable[PVA]),
+        "npv_risks_profit": rising(npv[EVA], economic[EVA]),
+        "best_economic": highest("economic", EVA),
+        "best_joint": highest("co-viable", CVA),
+        "co_viable_ecological": viable[PVA],
+        "co_viable_economic": viable[EVA],
+        "co_viable_joint": viable[CVA],
+        "fitted_npv_gillnetters": best_fitted[NETS],
+        "fitted_npv_trawlers": best_fitted[TRAWLS],
+        "fitted_gillnetters_safe": rising(0.5, today_fitted[netters]),
+        "fitted_co_viable_economic": viable_fitted[EVA],
+        "fitted_co_viable_joint": viable_fitted[CVA],
+    }
+    paths = {}
+    for name, (nets, trawls) in STRATEGIES.items():
+        efforts = {NETS: nets, TRAWLS: trawls}
+        run = fishdown.run("biscay", set=efforts, replicates=10, threads=bench.threads)
+        paths[name] = run.series[["replicate", "time", *SHOWN]].merge(run.limits, on="time")
+    return Findings(values, {"map": surface, "paths": stacked("strategy", paths)})
+
+
+def charts(tables: Tables) -> dict[str, Chart]:
+    """Return the three maps, and the paths of each strategy."""
+    return {
+        "maps": Chart(
+            "Bay of Biscay: viability against the effort of two fleets",
+            "The printed tables, with the same 500 paths at each point. The paper's five "
+            "strategies are marked.",
+            partial(_maps, tables["map"]),
+        ),
+        "paths": Chart(
+            "Bay of Biscay: ten paths under each published strategy",
+            "The dashed lines are hake's precautionary level, and zero profit.",
+            partial(_paths, tables["paths"]),
+        ),
+    }
+
+
+def _maps(surface: pd.DataFrame) -> Figure:
+    figure, axes = panels(3, height=3.5)
+    titles = {PVA: "Hake stays safe (PVA)", EVA: "Both fleets profit (EVA)", CVA: "Both (CVA)"}
+    for own, (chance, title) in zip(axes, titles.items(), strict=True):
+        table = surface.pivot(index=TRAWLS, columns=NETS, values=chance)
+        filled = own.contourf(table.columns, table.index, table, np.linspace(0, 1, 21))
+        own.set(title=title, xlabel="gill netters' multiplier")
+        for name, (nets, trawls) in STRATEGIES.items():
+            point(own, nets, trawls, name, (-5 if nets > 2 else 5, 4))
+    axes[0].set_ylabel("trawlers' multiplier")
+    figure.colorbar(filled, ax=axes, label="probability", ticks=np.linspace(0, 1, 6), pad=0.01)
+    return figure
+
+
+def _paths(paths: pd.DataFrame) -> Figure:
+    figure, axes = grid(SHOWN, {s: f"{s} ({u[0]:g}, {u[1]:g})" for s, u in STRATEGIES.items()})
+    limits = ("hake_spawners.min", "", "profit_gillnetters.min", "profit_trawlers.min")
+    for strategy, rows in paths.groupby("strategy"):
+        for name, limit in zip(SHOWN, limits, strict=True):
+            own = axes[name, strategy]
+            lines = rows.pivot(index="time", columns="replicate", values=name)
+            own.plot(lines, color=PALETTE[0], linewidth=0.7, alpha=0.7)
+            own.set_xticks([2010, 2018, 2026])
+            if limit:
+                own.axhline(rows[limit].iloc[0], color=LIMIT, linestyle="--", linewidth=1)
+    return figure

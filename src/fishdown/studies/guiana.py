@@ -1,0 +1,112 @@
+"""Cissé et al. (2015): three effort plans for the coastal fishery of French Guiana."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import fishdown
+from fishdown.studies.bench import Bench, Findings, Tables, same
+from fishdown.studies.drawing import bars, envelopes, point
+from fishdown.studies.strategies import NAMES, paths, scores
+from fishdown.views.style import Chart, panels, short_ticks
+
+FLEETS = {
+    "canot_creole": "canot créole",
+    "canot_ameliore": "canot amélioré",
+    "pirogue": "pirogue",
+    "tapouille": "tapouille",
+}
+FLOORS = {"richness": "richness", "trophic_level_stock": "trophic_index", "catch": "food"} | {
+    f"profit.{fleet}": f"profit_{fleet}" for fleet in FLEETS
+}
+LOST_TODAY = ["sharks", "goliath_grouper", "gillbacker_catfish"]
+FIRST_YEAR, MOST_HOURS = 2011, 500
+
+
+def compute(bench: Bench) -> Findings:
+    """Search on 100 paths, and score each plan on 2,000 fresh ones."""
+    found = fishdown.optimise("guiana", budget=1000, threads=bench.threads)
+    runs = {
+        NAMES[name]: fishdown.run(own.scenario, threads=bench.threads)
+        for name, own in found.strategies.items()
+    }
+    table = scores(found, "viability.food")
+    table["richness"] = [_ends(run)["richness"] for run in runs.values()]
+    values: dict[str, object] = {}
+    for key, name in NAMES.items():
+        own = table.loc[name]
+        values |= {f"{key}_{part}": own[f"viability.{part}"] for part in ("ecological", "economic")}
+        values |= {f"{key}_food": own["viability.food"], f"{key}_joint": own["viability"]}
+        values |= {f"{key}_value": own["npv"] / 1e6, f"{key}_richness": own["richness"]}
+    in_2005 = {"ecosystem.initial.column": "biomass_2005", "time.end": 1}
+    stocks = (
+        fishdown.run("guiana", set=in_2005, replicates=1).series.filter(like="biomass.").iloc[0]
+    )
+    lost = {name: list(_lost(run, stocks / 1000)) for name, run in runs.items()}
+    hours = found.table.set_index("strategy").rename(index=NAMES).filter(like="fleets.")
+    boats = {fleet: found.scenario.document["fleets"][fleet]["vessels"] for fleet in FLEETS}
+    least = {fleet: hours.loc["best NPV"].filter(like=fleet).min() for fleet in FLEETS}
+    at_cap = [fleet for fleet in FLEETS if least[fleet] >= MOST_HOURS * boats[fleet]]
+    last_fed = runs["status quo"].scores["first_breach.food"].max(skipna=False)
+    values |= {
+        "status_quo_lost": same(lost["status quo"], LOST_TODAY),
+        "status_quo_food_ends": FIRST_YEAR + last_fed // 12,
+        "npv_lost": same(lost["best NPV"], [*LOST_TODAY, "snooks", "bressou_catfish"]),
+        "npv_fleets": same(at_cap, ["canot_creole", "pirogue"]),
+    }
+    spread = paths(runs, FLOORS)
+    tables = {
+        "scores": table.reset_index(),
+        "efforts": (hours / hours.loc["status quo"]).reset_index(),
+        "paths": spread.assign(time=FIRST_YEAR + spread["time"] / 12),
+    }
+    return Findings(values, tables)
+
+
+def _ends(run: "fishdown.RunResult") -> pd.Series:
+    """Return the median of each indicator at the end."""
+    return run.series[run.series["time"] == run.series["time"].max()].median()
+
+
+def _lost(run: "fishdown.RunResult", floors: pd.Series) -> pd.Index:
+    return floors.index[_ends(run)[floors.index] < floors].str.removeprefix("biomass.")
+
+
+def charts(tables: Tables) -> dict[str, Chart]:
+    """Return the fan charts, and the efforts and scores of each plan."""
+    titles = ["richness", "trophic\nindex", "catch (kg\na month)"]
+    titles += [f"{label}\n(EUR)" for label in FLEETS.values()]
+    return {
+        "paths": Chart(
+            "French Guiana: diversity, food and each fleet's monthly profit under three plans",
+            "The median, the 95% band and the extremes of 100 paths. The limits are dashed.",
+            partial(envelopes, tables["paths"], dict(zip(FLOORS, titles, strict=True))),
+        ),
+        "plans": Chart(
+            "French Guiana: the efforts and scores of the three plans",
+            "Efforts are chosen for 2011 and again for 2026. Scores are from 2,000 fresh paths.",
+            partial(_plans, tables["efforts"], tables["scores"]),
+        ),
+    }
+
+
+def _plans(efforts: pd.DataFrame, table: pd.DataFrame) -> Figure:
+    figure, (left, middle, right) = panels(3, height=3.3)
+    labels = {
+        f"fleets.{fleet}.effort@{month}": f"{label}, {FIRST_YEAR + month // 12}"
+        for fleet, label in FLEETS.items()
+        for month in (0, 180)
+    }
+    bars(left, efforts.set_index("strategy")[list(labels)].rename(columns=labels).T)
+    left.set(title="Effort over today's")
+    for _, row in table.iterrows():
+        name, side = row["strategy"], -5 if row["viability.ecological"] > 0.5 else 5
+        point(middle, row["viability.ecological"], row["viability.economic"], name, (side, 4))
+        point(right, row["viability"], row["npv"], name, (-5 if row["viability"] > 0.5 else 5, 4))
+    middle.set(title="Income viability (IVP)", xlabel="ecological viability (PVP)")
+    middle.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.1))
+    right.set(title="NPV (EUR)", xlabel="ecoviability (EVP)", xlim=(-0.05, 1.05))
+    right.set(ylim=(0, 1.1 * table["npv"].max()))
+    short_ticks(right.yaxis)
+    return figure

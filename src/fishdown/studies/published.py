@@ -1,0 +1,90 @@
+"""The published values, as `runs/published/` holds them, and the verdict on each of ours."""
+
+import math
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module, resources
+from types import ModuleType
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One published result.
+
+    Attributes:
+        claim: What it is, in words.
+        published: A number, or true for a statement.
+        tolerance: `exact`, a distance, a share such as `1.5%`, `at least`, `at most`, or a range
+            such as `2028 to 2039`.
+        fitted: Whether a value was chosen to give this result.
+        rests_on: The fitted or assumed values that ours depends on.
+        reason: Why ours differs, if it is known to.
+    """
+
+    claim: str
+    published: float | bool = True
+    tolerance: str = "exact"
+    fitted: bool = False
+    rests_on: str = ""
+    reason: str = ""
+
+    def agrees(self, computed: float | bool) -> bool:
+        """Return whether our value is within the tolerance. NaN never is."""
+        low, high = self.accepted
+        return bool(low <= computed <= high)
+
+    @property
+    def accepted(self) -> tuple[float, float]:
+        """The least and greatest values that agree."""
+        value = self.published
+        match self.tolerance.split():
+            case ["exact"]:
+                return value, value
+            case ["at", "least"]:
+                return value, math.inf
+            case ["at", "most"]:
+                return -math.inf, value
+            case [low, "to", high]:
+                return float(low), float(high)
+        text = self.tolerance
+        room = abs(value) * float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        room *= 1 + 1e-12  # so that 0.99 is within 0.01 of 1
+        return value - room, value + room
+
+
+@dataclass(frozen=True)
+class Study:
+    """A part of a source, with its published results by name."""
+
+    name: str
+    title: str
+    source: str
+    citation: str
+    claims: dict[str, Claim]
+
+    @property
+    def module(self) -> ModuleType:
+        """The module that recomputes and draws it."""
+        return import_module(f"{__package__}.{self.name.replace('-', '_')}")
+
+
+@cache
+def catalogue() -> dict[str, Study]:
+    """Return every study by name, from the oldest source on."""
+    files = (resources.files("fishdown.runs") / "published").iterdir()
+    sources = {f.name.removesuffix(".toml"): f for f in files if f.name.endswith(".toml")}
+    studies = {}
+    for source in sorted(sources, key=lambda name: name.rpartition("-")[2]):
+        document = tomllib.loads(sources[source].read_text(encoding="utf-8"))
+        citation = document.pop("citation")
+        for name, table in document.items():
+            studies[name] = Study(name, table.pop("title"), source, citation, _claims(table))
+    return studies
+
+
+def _claims(table: dict[str, Any]) -> dict[str, Claim]:
+    """Return a study's claims. Its own `fitted` and `rests_on` hold where a claim gives none."""
+    shared = {key: table.pop(key) for key in ("fitted", "rests_on") if key in table}
+    return {name: Claim(**shared | own) for name, own in table.items()}

@@ -1,0 +1,142 @@
+"""Tromeur (2018), chapter VI: yield against resilience, for a predator and its prey."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.optimize import brentq
+
+import fishdown
+from fishdown.studies.bench import Bench, Findings, Tables, both, rising, stacked
+from fishdown.studies.drawing import grid, log_scale, point
+from fishdown.views.style import PALETTE, Chart, panels
+
+EFFORT, PREY = "fleets.coastal.effort", "fleets.coastal.catchability.prey"
+HOLLING = {"ecosystem.m": 0.3, "ecosystem.response": "holling2", "ecosystem.N0": 0.4}
+SHOWN = {"biomass.prey": "biomass", "yield": "yield", "return_time": "return time"}
+
+
+def _curve(prey: float, predator: float = 0.5, more: Any = None) -> "fishdown.YieldsResult":
+    """Return the fishery at rest under this gear, to a little past the loss of the predator."""
+    gear = {"fleets.coastal.catchability": {"prey": prey, "predator": predator}}
+    efforts = {EFFORT: (0, 2 if predator else 10)}
+    return fishdown.yields("yield-resilience", efforts, set=gear | (more or {}))
+
+
+def _gap(curve: "fishdown.YieldsResult") -> float:
+    return curve.msy_no_loss["effort"] - curve.rmy["effort"]
+
+
+def compute(bench: Bench) -> Findings:
+    """Trace the curves of several gears, and search for the front."""
+    curves = {
+        "prey only": _curve(0.1, 0),
+        "predator only": _curve(0),
+        "both": _curve(0.1),
+        "both, Holling II": _curve(0.1, more=HOLLING),
+    }
+    prey, predator, mixed, holling = curves.values()
+    frail = _curve(0, more={"ecosystem.m": 0.75})
+    gears = np.linspace(0, 0.22, 12)
+    at_msy = pd.DataFrame(_curve(own).msy_no_loss for own in gears).assign(prey=gears)
+    meeting = _curve(brentq(lambda own: _gap(_curve(own)), 0.1, 0.2, xtol=1e-5)).rmy
+    front = fishdown.optimise(
+        "yield-resilience",
+        objective=["catch", "min:return_time"],
+        require="species_lost<=0",
+        at_equilibrium=True,
+        threads=bench.threads,
+    ).front
+    assert front is not None
+    front = front.sort_values("return_time")[["catch", "return_time", EFFORT, PREY]]
+    reach = partial(np.interp, xp=front["return_time"], fp=front["catch"])
+    level = prey.rows.query("effort <= @prey.rmy['effort']")["return_time"]
+    values = {
+        "predator_lost": mixed.losses[0]["effort"],
+        "msy_effort": mixed.msy_no_loss["effort"],
+        "msy_yield": mixed.msy_no_loss["yield"],
+        "rmy_effort": mixed.rmy["effort"],
+        "msy_slows_recovery": rising(
+            frail.rows["return_time"][0], frail.msy_no_loss["return_time"]
+        ),
+        "prey_only": both(
+            (np.ptp(level) < 1e-3 * level.max(), f"level at {level.max():.3g}"),
+            rising(10 * level.max(), prey.rows["return_time"].max()),
+        ),
+        "prey_only_corner": prey.rmy["effort"],
+        "crossing_mortality": brentq(
+            lambda m: _gap(_curve(0, more={"ecosystem.m": m})), 0.3, 0.9, xtol=1e-5
+        ),
+        "fishing_stabilises": (
+            (holling.rows["state"][0], holling.msy_no_loss["state"]) == ("unstable", "stable"),
+            f"{holling.rows['state'][0]} unfished, {holling.msy_no_loss['state']} at MSY",
+        ),
+        "meeting_on_front": 100 * abs(meeting["yield"] / reach(meeting["return_time"]) - 1),
+        "fastest_gear": 100 * abs(front["catch"].iloc[0] / predator.rmy["yield"] - 1),
+        "concave": rising(*(np.diff(reach([2.6, 3, 5, 35])) / np.diff([2.6, 3, 5, 35]))[::-1]),
+    }
+    marks = {
+        name: pd.DataFrame([own.msy_no_loss, own.rmy]).assign(mark=["MSY", "RMY"])
+        for name, own in curves.items()
+    }
+    kept = {n: own.rows[own.rows["effort"] < own.losses[0]["effort"]] for n, own in curves.items()}
+    tables = {
+        "curves": stacked("gear", kept)[["gear", "effort", "biomass.predator", *SHOWN]],
+        "marks": stacked("gear", marks)[["gear", "mark", "effort"]],
+        "msy": at_msy[["prey", "yield", "return_time"]],
+        "front": front,
+    }
+    return Findings(values, tables)
+
+
+def charts(tables: Tables) -> dict[str, Chart]:
+    """Return figures 1 to 3 and A2 of the chapter, and its figures 4 and 5."""
+    return {
+        "curves": Chart(
+            "Yield against resilience: four gears, up to the loss of the predator",
+            "MSY is the greatest yield that keeps the predator, and RMY has the shortest return "
+            "time. Where the fishery cycles there is none.",
+            partial(_curves, tables["curves"], tables["marks"]),
+        ),
+        "front": Chart(
+            "Yield against resilience: the trade-off",
+            "The predator's catchability is 0.5, and the colour is that of the prey.",
+            partial(_front, tables["msy"], tables["front"]),
+        ),
+    }
+
+
+def _curves(curves: pd.DataFrame, marks: pd.DataFrame) -> Figure:
+    figure, axes = grid(SHOWN, {gear: gear for gear in curves["gear"].unique()}, 1.7)
+    for (name, gear), own in axes.items():
+        rows = curves[curves["gear"] == gear]
+        if name == "biomass.prey":
+            own.plot(rows["effort"], rows[[name, "biomass.predator"]], label=["prey", "predator"])
+        else:
+            own.plot(rows["effort"], rows[name], color=PALETTE[7])
+        for k, (_, mark) in enumerate(marks[marks["gear"] == gear].iterrows()):
+            own.axvline(mark["effort"], color=PALETTE[2 + k], ls="--", lw=1, label=mark["mark"])
+        own.set_xlim(0, 1.02 * rows["effort"].max())
+        if name == "return_time":
+            own.set(ylim=(0, 40), xlabel="effort")
+    handles = next(iter(axes.values())).get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper right", ncols=4)
+    return figure
+
+
+def _front(at_msy: pd.DataFrame, front: pd.DataFrame) -> Figure:
+    figure, (left, right) = panels(2, height=3.2)
+    shades = {"vmin": 0, "vmax": front[PREY].max(), "zorder": 3}
+    left.plot(at_msy["return_time"], at_msy["yield"], color="#999999", linewidth=1)
+    left.scatter(at_msy["return_time"], at_msy["yield"], c=at_msy["prey"], **shades)
+    front = front[front["return_time"] <= 40]
+    dots = right.scatter(front["return_time"], front["catch"], c=front[PREY], s=9, **shades)
+    point(right, *front.iloc[0][["return_time", "catch"]], "RMY, predator only")
+    for own, title in ((left, "Yield at each gear's MSY"), (right, "Yield on the Pareto front")):
+        own.set(title=title, xlabel="return time", xmargin=0.04)
+        log_scale(own, "x")
+        own.set_xticks([3, 5, 10, 20, 30])
+    figure.colorbar(dots, ax=right, label="catchability of the prey")
+    return figure
