@@ -162,7 +162,7 @@ def mean(scores: Array) -> Array:
 
 def interval(metric: str, scores: Array) -> tuple[float, float]:
     """Return a metric's 95% interval: Wilson's for a probability, Student's for a mean."""
-    scores = scores[~np.isnan(scores)]
+    scores = scores[np.isfinite(scores)]
     n = len(scores)
     if n and metric.partition(".")[0] == "viability":
         p, spread = scores.mean(), _Z95**2 / n

@@ -38,7 +38,8 @@ def paired(metric: str, baseline: Array, scores: Array, *, exact: bool = False) 
     A mean has Student's paired interval and a probability has Tango's. Where nothing is random,
     the difference is `exact` and is its own interval.
     """
-    gaps = scores - baseline
+    with np.errstate(invalid="ignore"):  # the margin is infinite where no limit ever applies
+        gaps = scores - baseline
     level, gap = float(metrics.mean(baseline)), float(metrics.mean(gaps))
     known = int((~np.isnan(gaps)).sum())
     if exact or not known:

@@ -15,6 +15,7 @@ from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
 
 _BUDGET = 0.1
+_LARGE = 100
 _STEP = 2e-3
 _COARSE = 2.0 ** np.arange(-14.0, 14.1, 1.0)
 _ZOOMS = 3
@@ -28,6 +29,8 @@ def reference_points(
     levers = {f"{fleet.key}.multiplier": fleet.name for fleet in plan.fleets.all}
     if not levers:
         raise InputError("there is no fleet")
+    if len(plan.state_names) * plan.sea.patches > _LARGE:
+        raise InputError("it takes a while in so large a fishery; run `fishdown yields`")
     efforts = [f"effort.{name}" for name in levers.values()]
     steady = scenario.with_values({"entry": None, "uncertainty": None})
     resting = Resting(steady, ["catch", "biomass", *efforts], at, budget)

@@ -81,6 +81,11 @@ class Calibration:
             key for key in read_wanted(plan, plan.calibrate.fit or wanted) if key not in wanted
         ]:
             self.found.notes.append(f"Held at the scenario's values: {', '.join(held[:8])}.")
+        self.found.notes += [
+            f"{key} is fitted as one number for all its cells; {key}.* fits each that is given."
+            for key in wanted
+            if len(np.unique(staged.parameters.levels(staged.parameters.rows(key)))) > 1
+        ]
 
     def best_fit(self, announce: Announce) -> estimate.Estimate:
         """Find the best fit."""
@@ -113,7 +118,7 @@ class Calibration:
     def run(self, announce: Announce, left_out: int | None, posterior: bool) -> Scenario:
         """Fill in `found`, and return the fitted scenario."""
         likelihood, found, fit = self._likelihood, self.found, self.best_fit(announce)
-        count = min(_DRAWS, max(self._affordable // 4, 50))
+        count = min(max(int(min(_DRAWS, self._affordable / 4) * self._more), 50), _DRAWS)
         with announce("Sampling the posterior" if posterior else "Testing the fit") as progress:
             starts = [fit.point, self._unknowns.today]
             found.hindcast, earlier = checks.hindcast(likelihood, starts, left_out)

@@ -25,7 +25,8 @@ def chance(value: float) -> str:
 def span(interval: Any) -> str:
     """Write an interval, or nothing if there is none."""
     low, high = interval or (None, None)
-    return "" if number(low) == "-" else f"{number(low)} to {number(high)}"
+    digits = next((n for n in range(3, 7) if number(low, n) != number(high, n)), 3)
+    return "" if number(low) == "-" else f"{number(low, digits)} to {number(high, digits)}"
 
 
 def with_unit(name: str, unit: str) -> str:

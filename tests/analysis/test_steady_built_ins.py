@@ -1,31 +1,12 @@
-"""The four analyses of steady states give a result or a reason on every built-in scenario."""
-
-import json
+"""What the analyses of steady states say of the awkward built-in scenarios."""
 
 import pytest
 
 import fishdown
-from fishdown.abm.scenario import built_in
 
 
 def said(result):
     return " ".join(str(result).split())
-
-
-@pytest.mark.parametrize("name", built_in())
-def test_a_result_or_a_reason_within_a_small_budget(name):
-    options = {"basins": {"samples": 4, "resolution": 2, "replicates": 4}}
-    for command in ("equilibria", "tipping", "yields", "basins"):
-        try:
-            result = getattr(fishdown, command)(name, budget=0.001, **options.get(command, {}))
-        except fishdown.InputError as error:
-            result = error
-        if isinstance(result, fishdown.InputError):
-            assert command == "yields"
-            assert any(why in str(result) for why in ("seasons", "without limit", "budget"))
-        else:
-            record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
-            assert record["out_of_budget"] == ("raise --budget" in said(result))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """`fishdown sensitivity`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,7 +8,7 @@ import fishdown
 from fishdown.cli import app as shared
 
 
-@shared.app.command()
+@shared.command()
 def sensitivity(
     scenario: shared.ScenarioName,
     vary: Annotated[
@@ -38,29 +38,9 @@ def sensitivity(
         list[str] | None,
         Option(metavar="NAME", help="An indicator or metric to explain. Repeatable."),
     ] = None,
-    set: shared.Set = None,
-    seed: shared.Seed = None,
-    replicates: shared.Replicates = None,
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    no_report: shared.NoReport = False,
-    json: shared.Json = False,
-) -> None:
+    **common: Any,
+) -> "fishdown.SensitivityResult":
     """Find which values drive a result: Sobol indices, Morris screening, or one at a time."""
-    shared.claim(out, overwrite)
-    result = fishdown.sensitivity(
-        scenario,
-        vary,
-        method=method,
-        samples=samples,
-        outputs=output or (),
-        set=shared.read_settings(set),
-        seed=seed,
-        replicates=replicates,
-        threads=threads,
-        scheduler=scheduler,
-        progress=True,
+    return fishdown.sensitivity(
+        scenario, vary, method=method, samples=samples, outputs=output or (), **common
     )
-    shared.deliver(result, out, overwrite, no_report, json)
