@@ -6,6 +6,7 @@ import numpy as np
 
 from fishdown.abm.timeline import SLACK, Timeline
 from fishdown.core.arrays import Array, Index
+from fishdown.core.dates import read_times
 from fishdown.core.errors import InputError, blame
 from fishdown.core.jit import kernel
 from fishdown.core.tables import Table, read_table
@@ -55,7 +56,8 @@ class Paths:
                 f"{self._where} needs a column of times, then one for each path, all with names"
             )
         with blame(f"{key}.table"):
-            times, *paths = (table.numbers(column) for column in table.columns)
+            times, _ = read_times(table, table.columns[0], exact=True)
+            paths = [table.numbers(column) for column in table.columns[1:]]
         self.times, self.values = np.array(times), np.column_stack(paths)
         for row in np.flatnonzero(np.diff(self.times) <= 0):
             raise InputError(

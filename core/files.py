@@ -85,8 +85,8 @@ class Files:
         return main.name, parts.pop(main.suffix.lower()), parts
 
     def table(self, name: object) -> Table:
-        """Return a file as a table, read once."""
+        """Return a file as a table without its row of totals, read once."""
         data = self.data(name)
         if name not in self._tables:
-            self._tables[str(name)] = read_table(data, str(name))
+            self._tables[str(name)] = read_table(data, str(name)).without_totals()
         return self._tables[str(name)]

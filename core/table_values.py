@@ -1,6 +1,6 @@
 """Turns `{ table = "FILE" }` into the value that could have been typed in its place.
 
-The leading columns say what a row is about: a name, a patch or a time. The value is in `column`,
+Key columns say what a row is about: a name, a patch or a time. The value is in `column`,
 in the column named like the parameter, or in the only one left. Otherwise the headings of the
 remaining columns are names too, as in a matrix. Numbers are multiplied by `scale` and divided
 by `per`, so that a table can stay in the units in which it was published.
@@ -9,16 +9,20 @@ by `per`, so that a table can stay in the units in which it was published.
 import math
 import re
 from collections.abc import Mapping
-from itertools import takewhile
+from itertools import permutations, takewhile
 from typing import Any
 
+from fishdown.core.dates import YEARS, clock_columns, read_clock
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.files import Files
 from fishdown.core.schema import Parameter
-from fishdown.core.tables import Table, slug
+from fishdown.core.series import upright, without_footers
+from fishdown.core.tables import TOTALS, Table, slug
 
-TIME_COLUMNS = frozenset({"time", "t", "year", "month", "week", "day"})
+TIME_COLUMNS = frozenset({"time", "t", "date", *YEARS, "quarter", "month", "week", "day"})
 KEY_COLUMNS = TIME_COLUMNS | {"patch", "species", "age", "class", "sex", "stage"}
+_REMARKS = {"label", "remark", "remarks", "note", "notes", "comment", "comments", "source"}
+_REMARKS |= {"unit", "units"}
 _OPTIONS = ("table", "column", "interpolate", "repeat", "value", "growth", "scale", "per")
 
 
@@ -28,26 +32,35 @@ def table_value(
     """Return the nested names, lists by patch and schedules that a table holds."""
     for key in form.keys() - _OPTIONS:
         raise InputError(f"{key} is not a known key of a table. {suggest(key, _OPTIONS)}")
-    table = files.table(form["table"])
+    if not isinstance(form.get("column", ""), str):
+        raise InputError(f"column is {shown(form['column'])}; it must be a column's name")
     scale = Parameter("").check(form.get("scale", 1.0), "scale")
     per = Parameter("", positive=True).check(form.get("per", 1.0), "per")
-    keys = _key_columns(table)
-    rest = [column for column in table.columns if column not in keys]
+    table, column, levels = files.table(form["table"]), form.get("column"), _levels(names)
+    if set(filter(None, table.columns)).isdisjoint({slug(column or "")}.union(*levels)):
+        table = upright(table)
+    table, column = _rows_for(table, column, own_name, levels)
+    keys = _key_columns(table, levels)
     along = [key for key in keys if key in TIME_COLUMNS or key == "patch"]
-    if len(along) > 1:
+    if "patch" in along and len(along) > 1:
         raise InputError(f"{table.name} has both {along[0]} and {along[1]}; keep one of them")
-    places = table.numbers(along[0]) if along else [0.0] * len(table.rows)
+    table, places = _places(table, along)
+    rest = [own for own in table.columns if own not in keys]
     naming = [(key, table.position(key)) for key in keys if key not in along]
     rows = [tuple(_name(row[at], key) for key, at in naming) for row in table.rows]
     groups: dict[tuple[str, ...], dict[float, float]] = {}
-    for column, below in _value_columns(form, table, rest, own_name, names, bool(rows[0])).items():
-        numbers = table.numbers(column, gaps=True)
+    for heading, below in _value_columns(column, table, rest, own_name, levels, rows).items():
+        numbers = table.numbers(heading, gaps=True)
+        paths = {row: _in_order(row + below, levels) for row in set(rows)}
         for row, place, number, line in zip(rows, places, numbers, table.lines, strict=True):
             if math.isnan(number):
                 continue
-            if place in groups.setdefault(row + below, {}):
-                raise InputError(f"{table.name}, line {line} repeats an earlier row; remove one")
-            groups[row + below][place] = number * scale / per
+            if place in groups.setdefault(paths[row], {}):
+                about = ", ".join([*row, *(f"{key} {place:g}" for key in along[:1])])
+                raise InputError(
+                    f"{table.place(line)} repeats an earlier row ({about or 'no name'}); remove one"
+                )
+            groups[paths[row]][place] = number * scale / per
     nested: dict[str, Any] = {}
     for path, numbers_at in groups.items():
         *above, last = ("", *path)
@@ -60,14 +73,84 @@ def table_value(
     return nested[""]
 
 
-def _key_columns(table: Table) -> list[str]:
+def _levels(names: Mapping[str, Any]) -> list[set[str]]:
+    """Return the names at each depth, as a table spells them."""
+    levels, nodes = [], [names]
+    while level := {name for node in nodes for name in node}:
+        levels.append(set(map(slug, level)))
+        nodes = list({id(below): below for node in nodes for below in node.values()}.values())
+    return levels
+
+
+def _depths(table: Table, column: str, levels: list[set[str]]) -> set[int]:
+    """Return the depths whose names fill most of a column."""
+    cells = {_name(text, column) for text in table.texts(column)}
+    return {depth for depth, level in enumerate(levels) if 2 * len(cells & level) > len(cells)}
+
+
+def _rows_for(
+    table: Table, column: str | None, own_name: str, levels: list[set[str]]
+) -> tuple[Table, str | None]:
+    """In a long table, keep the rows that name the wanted column or parameter."""
+    wanted = slug(column or own_name)
+    if wanted in table.columns or len(table.columns) < 2 or any(wanted in own for own in levels):
+        return table, column
+    for key in table.columns:
+        kept = [at for at, text in enumerate(table.texts(key)) if slug(text) == wanted]
+        if kept and not table.is_numeric(key):
+            return table.only(kept).without([key]), None
+    return table, column
+
+
+def _key_columns(table: Table, levels: list[set[str]]) -> list[str]:
     """Return the columns that say what a row is about, with the species before its age."""
     first, *others = table.columns
     keys = [first, *takewhile(KEY_COLUMNS.__contains__, others[:-1])]
-    if first not in KEY_COLUMNS and all(re.fullmatch(r"[-\d.,]*", row[0]) for row in table.rows):
-        # A first column of numbers holds values, if the ages stand further on.
-        keys = [key for key in others if key in KEY_COLUMNS] if "age" in others else keys
+    if not others and len(table.rows) == 1:
+        return []
+    named = {
+        key: depths
+        for key in others
+        if key != "label" and not table.is_numeric(key) and (depths := _depths(table, key, levels))
+    }
+    covered = _depths(table, first, levels)
+    if first not in KEY_COLUMNS and (not covered or ("age" in others and table.is_numeric(first))):
+        # The first column holds values or remarks, if the keys stand further on.
+        further = [key for key in others if key in KEY_COLUMNS and (key != "t" or not named)]
+        constant = len(set(table.texts(first))) == 1 and not levels
+        if named or (further and (table.is_numeric(first) or constant)):
+            keys, covered = further, set()
+    covered = covered.union(*(named.get(key, ()) for key in keys))
+    for key, depths in named.items():
+        # A matrix in long form has the same names twice. A copy of a key is only its label.
+        cells = list(map(slug, table.texts(key)))
+        copy = any(cells == list(map(slug, table.texts(own))) for own in keys)
+        if key not in keys and not copy and (depths - covered or len(depths) > 1):
+            keys.append(key)
+            covered |= depths
+    repeats = len(set(zip(*map(table.texts, keys), strict=True))) < len(table.rows)
+    if repeats and not TIME_COLUMNS & set(keys):  # the times of a long table may come last
+        keys += [key for key in others if key in ("time", "date", "year")][:1]
     return sorted(keys, key=lambda key: key == "age") if "species" in keys else keys
+
+
+def _places(table: Table, along: list[str]) -> tuple[Table, list[float]]:
+    """Return the table without the footers of a schedule, and the time or patch of each row."""
+    if not along:
+        return table, [0.0] * len(table.rows)
+    if along == ["patch"]:
+        return table, table.numbers("patch")
+    clocks = [key for key in clock_columns(table) if key in along] or along
+    table = without_footers(table, clocks[0])
+    return table, read_clock(table, clocks, exact=True).times
+
+
+def _in_order(path: tuple[str, ...], levels: list[set[str]]) -> tuple[str, ...]:
+    """Return the names in the parameter's order, as when a matrix lies on its side."""
+    for order in permutations(path) if len(path) <= min(len(levels), 4) else ():
+        if all(name in level for name, level in zip(order, levels, strict=False)):
+            return order
+    return path
 
 
 def _name(text: str, column: str) -> str:
@@ -76,25 +159,26 @@ def _name(text: str, column: str) -> str:
 
 
 def _value_columns(
-    form: Mapping[str, Any],
+    column: str | None,
     table: Table,
     rest: list[str],
     own_name: str,
-    names: Mapping[str, Any],
-    named_rows: bool,
+    levels: list[set[str]],
+    rows: list[tuple[str, ...]],
 ) -> dict[str, tuple[str, ...]]:
     """Return the columns that hold values, each with the name that its heading adds."""
-    if "column" in form:
-        if not isinstance(form["column"], str):
-            raise InputError(f"column is {shown(form['column'])}; it must be a column's name")
-        return {form["column"]: ()}
-    headings = next(iter(names.values()), {}) if named_rows else names
-    if {slug(name) for name in headings} & set(rest):
-        return {column: (column,) for column in rest}
+    if column is not None:
+        return {column: ()}
+    headings = set().union(*(levels[1:2] if rows[0] else levels[:1]))
+    if rows[0] and levels[1:] and not {row[0] for row in rows} & levels[0]:
+        headings = levels[0]
+    if headings & set(rest):
+        remarks = [own for own in rest if own not in headings and own in (*TOTALS, *_REMARKS)]
+        return {own: (own,) for own in rest if own not in remarks}
     if slug(own_name) in rest:
         return {own_name: ()}
-    if len(rest) == 1:
-        return {rest[0]: ()}
+    if len(rest := [own for own in rest if own not in _REMARKS]) == 1 or "value" in rest:
+        return {"value" if "value" in rest else rest[0]: ()}
     raise InputError(
         f'say which column of {table.name} to use, as in column = "NAME". {suggest("", rest)}'
     )

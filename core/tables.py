@@ -1,25 +1,22 @@
 """The one reader of users' tables, for files as spreadsheets really save them."""
 
-import csv
-import io
 import math
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.layout import cut, header_at, holds_units, is_comment
 from fishdown.core.limits import MAX_FILE_BYTES
-from fishdown.core.workbooks import UNCALCULATED, Number, is_workbook, sheet_rows, split_sheet
+from fishdown.core.numerals import decimal_marks, is_missing, readings
+from fishdown.core.workbooks import UNCALCULATED, is_workbook, sheet_rows, split_sheet
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
-_COMMENT = re.compile(r"```|#(?!N/A|[A-Z]+(/0)?[!?])")  # but not a spreadsheet's #REF!
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
-_ASCII = {0x2212: ord("-"), **{0xFEE0 + code: code for code in range(33, 127)}}  # full-width forms
-_SWAP_MARKS = str.maketrans(".,", ",.")
+TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "mean", "average")
+"""What a row or column that sums up the others is called."""
 
 
 def slug(label: str) -> str:
@@ -70,6 +67,8 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    notes: tuple[str, ...] = ()
+    """What was left out."""
 
     @cached_property
     def columns(self) -> list[str]:
@@ -97,63 +96,82 @@ class Table:
     def numbers(self, column: str | int, *, gaps: bool = False) -> list[float]:
         """Return a column as numbers. With `gaps`, an empty or NA cell gives NaN."""
         numbers, heading = [], self.labels[column] if isinstance(column, int) else column
-        for text, line in zip(self.texts(column), self.lines, strict=True):
-            where = self.place(line, heading)
-            if text == UNCALCULATED:
-                raise InputError(
-                    f"{where} has a formula but not its value; open the file in a spreadsheet "
-                    "program and save it"
-                )
-            if text.casefold() in _MISSING:
-                if not gaps:
-                    raise InputError(f"{where} has no value; give a number")
-                numbers.append(math.nan)
-                continue
-            readings = _readings(text)
-            if len(set(readings.values())) > 1 and self._decimal_mark is None:
-                raise InputError(
-                    f"{where}: {shown(text)} could be {readings['.']:g} or {readings[',']:g}; "
-                    "save the table without thousands separators, and with decimal points"
-                )
-            number = readings.get(self._decimal_mark or "", next(iter(readings.values()), math.nan))
-            if not math.isfinite(number):
-                raise InputError(f"{where}: {shown(text)} is not a number; correct it")
+        texts = self.texts(column)
+        for text, line in zip(texts, self.lines, strict=True):
+            found = {} if is_missing(text) else readings(text)
+            if len(set(found.values())) > 1:
+                if (mark := self._decimal_mark(self.position(column))) is None:
+                    raise InputError(
+                        f"{self.place(line, heading)}: {shown(text)} could be {found['.']:g} or "
+                        f"{found[',']:g}; save the table without thousands separators, and with "
+                        "decimal points"
+                    )
+                found = {mark: found[mark]}
+            number = next(iter(found.values()), math.nan)
+            if not math.isfinite(number) and not (gaps and is_missing(text)):
+                raise InputError(self.place(line, heading) + _fault(text))
             numbers.append(number)
         return numbers
 
-    def is_numeric(self, column: str) -> bool:
+    def is_numeric(self, column: str | int) -> bool:
         """Return whether most of a column's filled cells are numbers."""
-        filled = [text for text in self.texts(column) if text.casefold() not in _MISSING]
-        return 2 * sum(bool(_readings(text)) for text in filled) >= len(filled)
+        filled = [text for text in self.texts(column) if not is_missing(text)]
+        return 2 * sum(bool(readings(text)) for text in filled) >= len(filled)
+
+    def only(self, kept: Iterable[int]) -> "Table":
+        """Return the table with these rows."""
+        kept = list(kept)
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
+    def without(self, columns: Iterable[str]) -> "Table":
+        """Return the table less these columns."""
+        left = set(columns)
+        kept = [at for at, name in enumerate(self.columns) if name not in left]
+        rows = [[row[at] for at in kept] for row in self.rows]
+        return replace(self, labels=[self.labels[at] for at in kept], rows=rows)
+
+    def without_totals(self) -> "Table":
+        """Return the table less its last rows, if they are named as totals or means, and are."""
+        count = len(self.rows)
+        while count > 2 and slug(next(filter(None, self.rows[count - 1]), "")) in TOTALS:
+            count -= 1
+        kept = self.only(range(count))
+        for at, cell in enumerate(self.rows[count] if count < len(self.rows) else ()):
+            try:
+                above = [own for own in kept.numbers(at, gaps=True) if not math.isnan(own)]
+            except InputError:  # a column of text
+                continue
+            for number in readings(cell).values() if above else ():
+                if any(math.isclose(number * n, sum(above), rel_tol=0.01) for n in (1, len(above))):
+                    return kept
+        return self
+
+    def _decimal_mark(self, at: int) -> str | None:
+        """Return the mark that the sure cells of a column use, or else those of the table."""
+        if len(self._marks) == 2:
+            marks = self._column_marks[at]
+            return next(iter(marks)) if len(marks) == 1 else None
+        return next(iter(self._marks), None)
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the unambiguous cells use, or failing those the delimiter implies."""
-        sure = Counter(
-            next(iter(readings))
-            for row in self.rows
-            for cell in row
-            if ("," in cell or "." in cell) and not isinstance(cell, Number)
-            if len(readings := _readings(cell)) == 1
-        )
-        if sure:
-            return sure.most_common(1)[0][0]
-        commas = any("," in cell and _readings(cell) for row in self.rows for cell in row)
-        return "." if self.delimiter == "," and not commas else None
+    def _column_marks(self) -> list[set[str]]:
+        return [decimal_marks(column) for column in zip(*self.rows, strict=True)]
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The marks of the unambiguous cells, or failing those the one the delimiter implies."""
+        if sure := set().union(*self._column_marks):
+            return sure
+        commas = any("," in cell and readings(cell) for row in self.rows for cell in row)
+        return {"."} if self.delimiter in (",", " ") and not commas else set()
 
 
-def _readings(text: str) -> dict[str, float]:
-    """Return the number that a cell means under each decimal mark that makes sense of it."""
-    if isinstance(text, Number):
-        return {".": float(text)}
-    plain = text.translate(_ASCII)
-    bare = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", plain)
-    spellings = {".": bare, ",": bare.translate(_SWAP_MARKS)}
-    return {
-        mark: float(spelling.replace(",", ""))
-        for mark, spelling in spellings.items()
-        if _PLAIN.fullmatch(spelling) or _GROUPED.fullmatch(spelling)
-    }
+def _fault(text: str) -> str:
+    if text == UNCALCULATED:
+        return " has a formula but not its value; open the file in a spreadsheet and save it"
+    if is_missing(text):
+        return " has no value; give a number"
+    return f": {shown(text)} is not a number; correct it"
 
 
 def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
@@ -162,64 +180,33 @@ def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
     With `repeats`, columns may share a name, and the caller reads them by place.
     """
     if is_workbook(data):
-        delimiter = ""
-        records = [row for row in sheet_rows(data, name) if not _COMMENT.match(row[1][0])]
+        delimiter, records = "", [row for row in sheet_rows(data, name) if not is_comment(row[1])]
     else:
-        delimiter, records = _delimited(decode(data, name), name)
+        delimiter, records = cut(decode(data, name), name)
     if len(records) < 2:
         raise InputError(f"{name} needs a header row and at least one row of values")
-    widest = max(len(cells) for _, cells in records)
-    used = [i for i in range(widest) if any(i < len(cells) and cells[i] for _, cells in records)]
-    records = [(n, [cells[i] if i < len(cells) else "" for i in used]) for n, cells in records]
-    filled = [sum(map(bool, cells)) for _, cells in records]
-    usual = Counter(reversed(filled)).most_common(1)[0][0]
-    if 2 * max(filled) > len(used):  # the rows of a sparse matrix are as empty as a title
-        usual = max(usual, len(used) // 2 + 1)
-    # A matrix may leave its corner empty, so its header can be one cell short.
-    top = next(
-        i
-        for i, count in enumerate(filled)
-        if count >= usual or (count == usual - 1 > 0 and not records[i][1][0])
-    )
-    header = records[top][1]
-    body = [(line, cells) for line, cells in records[top + 1 :] if cells != header]
-    for line, cells in body:
+    used = sorted({at for _, cells in records for at, cell in enumerate(cells) if cell})
+    rows = [[cells[at] if at < len(cells) else "" for at in used] for _, cells in records]
+    top = header_at(rows)
+    header = rows[top]
+    table = Table(name, header, rows, [line for line, _ in records], delimiter)
+    table = table.only(at for at in range(top + 1, len(rows)) if rows[at] != header)
+    if not table.rows:
+        raise InputError(f"{name} has no rows below its header")
+    for line, cells in zip(table.lines, table.rows, strict=True):
         if any(cell and not label for cell, label in zip(cells[1:], header[1:], strict=True)):
+            quote = f", and put quotation marks round cells that hold {shown(delimiter)}"
             raise InputError(
-                f"{name}, line {line} has more cells than the header has names; name every "
-                f"column, and put quotation marks round text that holds {shown(delimiter)}"
+                f"{table.place(line)} has more cells than the header has names; name every "
+                f"column{quote if delimiter else ''}"
             )
-    table = Table(name, header, [c for _, c in body], [n for n, _ in body], delimiter)
     for column, count in Counter(table.columns).items():
         if column and count > 1 and not repeats:
             raise InputError(f"{name} has {count} columns named {column}; rename or remove one")
-    if not body:
-        raise InputError(f"{name} has no rows below its header")
+    if holds_units(header, table.rows):
+        note = f"Line {table.lines[0]} holds units, and is left out. Nothing is converted."
+        table = replace(table.only(range(1, len(table.rows))), notes=(note,))
+    unnamed = [at for at, column in enumerate(table.columns) if not column]
+    if unnamed and not any(header[at] or row[at] for at in unnamed for row in table.rows):
+        return table.without([""])  # only a title reached them
     return table
-
-
-def _delimited(text: str, name: str) -> tuple[str, list[tuple[int, list[str]]]]:
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    if declared:
-        text = "\n" + text[declared.end() :]
-    sample = text[:50_000]
-    delimiter = declared[1] if declared else max("\t;|,", key=lambda d: _regularity(sample, d))
-    try:
-        return delimiter, _records(text, delimiter)
-    except (csv.Error, ValueError) as error:
-        raise InputError(f"{name} is not a table: {error}. Check its quotation marks") from None
-
-
-def _records(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
-
-
-def _regularity(text: str, delimiter: str) -> int:
-    """Count the rows that this delimiter cuts into the same number of cells, two or more."""
-    try:
-        widths = Counter(len(cells) for _, cells in _records(text, delimiter) if len(cells) > 1)
-    except csv.Error:
-        return 0
-    return max(widths.values(), default=0)

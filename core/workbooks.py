@@ -9,6 +9,7 @@ from typing import Any
 
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
+from fishdown.core.numerals import Number, readings
 
 UNCALCULATED = "#FORMULA!"
 """Stands in a cell whose formula was saved without its value."""
@@ -19,10 +20,6 @@ _NO_VALUE = re.compile(
     rb'<c (?![^<>]*t="str"[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)<v)[^<>]*?\b(r="\w+")[^<>]*>'
     rb"<f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 )
-
-
-class Number(str):
-    """The text of a cell that holds a true number, and so has only one reading."""
 
 
 def split_sheet(name: str) -> tuple[str, str]:
@@ -37,7 +34,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def sheet_rows(data: bytes, name: str) -> list[tuple[int, list[str]]]:
-    """Return the rows, with their numbers, of the sheet in `name` or of the only filled one."""
+    """Return the rows, with their numbers, of the sheet in `name` or of the only one with data."""
     import python_calamine as calamine
 
     file, wanted = split_sheet(name)
@@ -107,7 +104,10 @@ def _chosen(book: Any, file: str, wanted: str) -> Any:
         hint = suggest(wanted, [own.name for own in sheets])
         raise InputError(f"{file} has no sheet {shown(wanted)}. {hint}")
     visible = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
-    filled = [name for name in visible if _rows(book.get_sheet_by_name(name))]
+    rows = {name: _rows(book.get_sheet_by_name(name)) for name in visible}
+    # A sheet without a single number is a cover or a page of notes, if another has some.
+    filled = [name for name in visible if any(any(map(readings, row)) for _, row in rows[name])]
+    filled = filled or [name for name in visible if rows[name]]
     if not filled:
         raise InputError(f"{file} has no sheet with anything in it; fill one in")
     if len(filled) > 1:
