@@ -137,6 +137,10 @@ def _toml_message(error: Exception, text: str) -> str:
     fix = "Write key = value, with text in straight quotation marks and each key once"
     if re.search(r"=\s*-?\d+,\d", line):
         fix = "Write numbers with a decimal point and no thousands separator"
+    elif re.search(r"[\u00a0\u2007\u202f\u200b]", line):
+        fix = "It holds a no-break or invisible space, as copied text may; type the line again"
+    elif line.startswith("```"):
+        fix = "Remove the lines of backticks round the text"
     elif "\\" in line:
         fix = "Write paths with /"
     return f"this is not valid TOML: {error}{f', in `{line[:80]}`' if line else ''}. {fix}"

@@ -6,18 +6,32 @@ from dataclasses import dataclass
 from fishdown.abm.plan import Plan
 from fishdown.core.tables import slug
 
-_INDEX = {"cpue", "lpue", "index", "indices", "survey", "abundance", "relative"}
+_INDEX = {"cpue", "lpue", "index", "indices", "survey", "abundance", "relative", "idx"}
 _SYNONYMS = {
     **dict.fromkeys(("catches", "landings", "landing", "landed", "yield", "harvest"), "catch"),
     "ssb": "spawners",
     "efforts": "effort",
+}
+_LETTERS = {"c": "catch", "ct": "catch", "e": "effort", "et": "effort", "i": "index", "it": "index"}
+_RATE = re.compile(
+    r"(?<![^_])(?:catch_rates?|per_(?:unit_(?:of_)?|\d+_)?"
+    r"(?:effort|hours?|hr?|hooks?|trips?|tows?|sets?|hauls?|vessels?|boats?|fishers?))(?![^_])"
+)
+# With one of these words, a heading is about a catch or an index but does not hold it.
+_ABOUT = {
+    *("cv", "se", "sd", "std", "stdev", "var", "variance", "sigma", "error", "ci", "lower"),
+    *("upper", "lo", "hi", "lwr", "upr", "low", "high", "min", "max", "log", "ln", "residual"),
+    *("pred", "predicted", "fit", "fitted", "limit", "advice", "tac", "quota", "cumulative"),
+    *("year", "month", "timing", "id", "value", "price", "discard", "discards", "discarded"),
+    *("recruit", "recruits", "recruitment", "sst", "temperature", "nao", "enso", "length"),
 }
 _DENSITY = {"m2", "km2", "ha"}
 _FILLERS = {
     *("total", "annual", "monthly", "observed", "obs", "nominal", "standardised", "standardized"),
     *("reported", "fishing", "of", "in", "per", "fleet", "t", "mt", "kt", "kg", "g", "lb", "lbs"),
     *("tonnes", "tons", "thousand", "thousands", "000", "1000", "pct", "percent", "days", "day"),
-    *("hours", "hour", "hooks", "trips", *_DENSITY),
+    *("hours", "hour", "hooks", "trips", "tonne", "ton", "tot", "metric", "weight", "wt"),
+    *_DENSITY,
 }
 
 
@@ -40,15 +54,21 @@ def meaning(plan: Plan, heading: str, others: list[str]) -> Meaning | None:
     known = plan.catalogue.indicators
     if heading in known:
         return Meaning(heading)
-    bare = slug(re.sub(r"\(.*?\)|\[.*?\]", " ", heading))
-    names, words = _split(plan, bare.replace("catch_per_unit_effort", "cpue"))
+    names, words = _split(plan, _bare(heading))
     dense = bool(_DENSITY & set(slug(heading).split("_")))
-    words = [_SYNONYMS.get(word, word) for word in words if word not in _FILLERS]
+    daily = re.search(r"(per.|/ ?)day", heading.lower()) and "day" not in plan.units.time
+    words = _words(words)
+    if "catch" in words and (daily or _RATE.search(slug(heading.replace("/", " per ")))):
+        words.append("cpue")
+    exact = ".".join(["_".join(words), *names]) in known
+    if _ABOUT & set(words) and not exact:
+        return None
     relative = any(word.rstrip("0123456789") in _INDEX for word in words)
     if relative:  # what is left may be the survey's own name
+        rest = [word for word in words if word != "catch" or "cpue" not in words]
         kinds = {name.partition(".")[0] for name in known}
-        words = [word for word in words if word in kinds] or ["biomass"]
-        if not names and len(plan.dynamics.rows("fish")) > 1 and _foreign(bare, words):
+        words = [word for word in rest if word in kinds] or ["biomass"]
+        if not names and len(plan.dynamics.rows("fish")) > 1 and _foreign(rest, words):
             return None
     elif names and not words:
         words = ["cover"] if f"cover.{names[0]}" in known else ["biomass"] if dense else []
@@ -62,6 +82,31 @@ def meaning(plan: Plan, heading: str, others: list[str]) -> Meaning | None:
     return None
 
 
+def is_catch(heading: str) -> bool:
+    """Return whether a heading is that of some catch, whoever took it and of what."""
+    words = set(_words(_bare(heading).split("_")))
+    rate = _RATE.search(slug(heading.replace("/", " per ")))
+    return "catch" in words and not rate and not words & (_ABOUT | _INDEX)
+
+
+def _bare(heading: str) -> str:
+    """Return a heading as a name, without its unit in brackets and with `obsC` as two words."""
+    text = re.sub(r"\(.*?\)|\[.*?\]|(?<=[a-z]{3})(?=[A-Z])", " ", heading)
+    text = re.sub(
+        r"(?i)(?<![a-z])(per|/)[ _]?(year|yr|annum|month)(?![a-z])|/(year|yr)\b", " ", text
+    )
+    text = slug(text.replace("/", " per "))
+    return _RATE.sub("cpue", text) if re.search("catch|landing|kg|yield", text) else text
+
+
+def _words(words: list[str]) -> list[str]:
+    """Return the words that tell, each in its usual form."""
+    words = [_SYNONYMS.get(word, word) for word in words if word not in _FILLERS]
+    if len(words) == 1 and re.fullmatch(r"i\d+", words[0]):
+        return ["index"]
+    return [_LETTERS.get(words[0], words[0])] if len(words) == 1 else words
+
+
 def _split(plan: Plan, text: str) -> tuple[list[str], list[str]]:
     """Return the scenario's names that a heading holds, in order, and its other words."""
     spellings = {slug(label): name for name, label in plan.labels.items() if "." not in name}
@@ -73,19 +118,12 @@ def _split(plan: Plan, text: str) -> tuple[list[str], list[str]]:
     return names, list(filter(None, pattern.sub("_", text).split("_")))
 
 
-def _foreign(text: str, words: list[str]) -> bool:
+def _foreign(words: list[str], kinds: list[str]) -> bool:
     """Return whether an index has a word that may be a species of which the scenario knows none."""
-    return any(
-        word.rstrip("0123456789") not in {*_INDEX, *_FILLERS, *words, ""}
-        for word in text.split("_")
-    )
+    return any(word.rstrip("0123456789") not in {*_INDEX, *kinds, ""} for word in words)
 
 
 def _names_the_stock(plan: Plan, words: list[str], others: list[str]) -> bool:
     """Return whether this is the only catch of a one-stock scenario, as in `albacore catch`."""
-    catches = [
-        other
-        for other in others
-        if "catch" in (_SYNONYMS.get(w, w) for w in slug(other).split("_"))
-    ]
-    return "catch" in words and len(catches) == 1 and len(plan.dynamics.rows("fish")) == 1
+    alone = sum(map(is_catch, others)) == 1 and len(plan.dynamics.rows("fish")) == 1
+    return "catch" in words and alone

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.columns import Meaning, meaning
+from fishdown.calibration.matching import find, match
+from fishdown.calibration.precision import precision
 from fishdown.core.arrays import Array
-from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.errors import InputError, shown
 from fishdown.core.series import Series, Sheet
 from fishdown.core.tables import slug
 
@@ -20,7 +21,6 @@ BY_PATCH = ("biomass", "cover", "catch")
 """The indicators that can be observed patch by patch, for one species or cover."""
 
 _SIGNED = ("profit", "payoff", "cash", "rent", "quota_income")
-_SPREADS = re.compile(r"(?:(.+)_)?(cv|se|sd|weight)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Observations:
     def __init__(self, plan: Plan, sheet: Sheet, reading: Reading, fitted: Collection[str]) -> None:
         self._plan, self._sheet, self._reading = plan, sheet, reading
         self.name, self.notes = sheet.name, list(sheet.notes)
-        self._meanings = self._interpret()
+        self._meanings = match(plan, sheet, reading.columns, reading.relative, self.notes)
         self.span: float | None = None
         self._origin, self._stretch, self._first = self._clock()
         drivers = self._drivers(fitted)
@@ -101,62 +101,8 @@ class Observations:
         """Every series that is used."""
         return self.drivers + self.fitted
 
-    def _interpret(self) -> dict[int, Meaning]:
-        """Return the meaning of each series that is used, by its place in the sheet."""
-        plan, every, reading = self._plan, self._sheet.series, self._reading
-        headings = list(dict.fromkeys(own.name for own in every))
-        told = {i: to for name, to in reading.columns.items() for i in self._find(name, "column")}
-        found, unknown = {}, []
-        for i, own in enumerate(every):
-            if i in told and str(told[i]).lower() == "none":
-                continue
-            guess = meaning(plan, own.name, headings)
-            if i in told:
-                indicator = plan.catalogue.find(str(told[i]), f"the column {own.name}").name
-                guess = Meaning(indicator, bool(guess and guess.relative))
-            elif self._spread_of(own, every):
-                continue
-            if guess is None:
-                unknown.append(own.name)
-            else:
-                found[i] = guess
-        for i in (i for name in reading.relative for i in self._find(name, "relative", found)):
-            if i not in found:
-                raise InputError(f"say what {every[i].name} follows: --column COLUMN=INDICATOR")
-            found[i] = replace(found[i], relative=True)
-        if unknown:
-            names = ", ".join(dict.fromkeys(unknown))
-            how = f'name it as in --column "{unknown[0]}=biomass", or rename the column'
-            if not found:
-                raise InputError(f"{self.name}: no indicator is known by the name {names}; {how}")
-            self.notes.append(
-                f"Left out, as no indicator has that name: {names}. To use one, {how}."
-            )
-        if not found:
-            raise InputError(f"every column of {self.name} is left out; keep one")
-        return found
-
-    def _find(self, name: str, flag: str, known: Mapping[int, Meaning] | None = None) -> list[int]:
-        """Return the series that a user means by a heading, or by an indicator."""
-        every = self._sheet.series
-        found = [
-            i for i, own in enumerate(every) if slug(name) in map(slug, (own.name, own.column))
-        ]
-        found += [
-            i for i, own in (known or {}).items() if f"{own.indicator}.".startswith(f"{name}.")
-        ]
-        if not found:
-            hint = suggest(name, [own.name for own in every])
-            raise InputError(f"--{flag} has {name}, which is not a column of {self.name}. {hint}")
-        return sorted(set(found))
-
-    @staticmethod
-    def _spread_of(own: Series, every: list[Series]) -> tuple[str, str] | None:
-        """Return the heading whose precision a column gives, or "" for all, and in what form."""
-        parts = _SPREADS.fullmatch(slug(own.column))
-        if parts and (not parts[1] or any(slug(other.column) == parts[1] for other in every)):
-            return parts[1] or "", parts[2]
-        return None
+    def _find(self, name: str, flag: str) -> list[int]:
+        return find(self._sheet, name, flag, self._meanings)
 
     def _clock(self) -> tuple[float, float, float]:
         """Return a, b and c, such that the scenario's time is a + b (the data's time - c)."""
@@ -190,7 +136,7 @@ class Observations:
             and own.indicator != "effort.inside"
         }
         if (asked := self._reading.drive) is not None:
-            chosen = [i for n in asked if n != "none" for i in self._find(n, "drive", meanings)]
+            chosen = [i for n in asked if n != "none" for i in self._find(n, "drive")]
             for i in set(chosen) - able.keys():
                 raise InputError(
                     f"{self._sheet.series[i].name} is no catch or effort, so cannot drive"
@@ -232,7 +178,7 @@ class Observations:
             what.indicator,
             times,
             values,
-            self._precision(own, law == "lognormal"),
+            precision(own, self._sheet, law == "lognormal", self.notes),
             self._patch(own, what.indicator),
             what.relative,
             law,
@@ -251,7 +197,7 @@ class Observations:
     def _law(self, i: int) -> str:
         own, given = self._sheet.series[i], self._reading.error or self._plan.calibrate.error
         if isinstance(given, Mapping):
-            laws = [law for n, law in given.items() if i in self._find(n, "error", self._meanings)]
+            laws = [law for n, law in given.items() if i in self._find(n, "error")]
             given = laws[-1] if laws else None
         if given not in (None, *LAWS):
             raise InputError(f"error is {shown(given)}; it must be lognormal, normal or pooled")
@@ -273,29 +219,8 @@ class Observations:
                 or not 0 <= given < 1e9
             ):
                 raise InputError(f"the weight of {name} is {shown(given)}; it must be 0 or more")
-            weight = given if i in self._find(name, "weight", self._meanings) else weight
+            weight = given if i in self._find(name, "weight") else weight
         return float(weight)
-
-    def _precision(self, own: Series, lognormal: bool) -> Array:
-        """Return each value's weight, from a column such as `cpue_cv` on the same lines."""
-        every = self._sheet.series
-        for other in every:
-            of, form = self._spread_of(other, every) or (None, "")
-            spread = dict(zip(other.lines, other.values, strict=True))
-            if of not in ("", slug(own.column)) or not spread.keys() & set(own.lines):
-                continue
-            for line in (line for line in own.lines if not spread.get(line, 0) > 0):
-                raise InputError(
-                    f"{self.name}, line {line}, column {other.column} needs a number above 0"
-                )
-            given = np.array([spread[line] for line in own.lines])
-            if form != "weight":
-                sizes = np.maximum(np.abs(own.values), 1e-3 * np.abs(own.values).max())
-                given = given * sizes if form == "cv" else given
-                given = 1 / (np.log1p((given / sizes) ** 2) if lognormal else given**2)
-            self.notes.append(f"The values of {own.name} are weighted by {other.column}.")
-            return given / np.exp(np.log(given).mean())
-        return np.ones(len(own.times))
 
     def _patch(self, own: Series, indicator: str) -> int | None:
         if own.patch is None:
@@ -315,7 +240,7 @@ class Observations:
             return int(own.patch)
         if len(names) != count or any(name.isdigit() for name in names):
             raise InputError(
-                f"{self.name}, line {own.lines[0]}, column patch has {shown(own.patch)}; "
+                f"{self._sheet.table.place(own.lines[0], 'patch')} has {shown(own.patch)}; "
                 f"write its number, from 0 to {count - 1}"
             )
         order = f"Patches are taken in the order of the file: {', '.join(names)}."

@@ -44,15 +44,16 @@ def cut(text: str, name: str) -> tuple[str, Records]:
                     f"{name}, line {line} opens a quotation mark and does not close it; "
                     "close or remove it"
                 )
-    return delimiter, [row for row in records if row[1] != [_END] and not is_comment(row[1])]
+    records = [(line, [cell.strip() for cell in cells]) for line, cells in records[:-1]]
+    return delimiter, [row for row in records if not is_comment(row[1])]
 
 
 def _records(text: str, delimiter: str) -> Records:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     records, line = [], 1
     for row in reader:
-        if any(cells := [cell.strip() for cell in row]):
-            records.append((line, cells))
+        if "".join(row).strip():
+            records.append((line, row))
         line = reader.line_num + 1
     return records
 

@@ -71,7 +71,7 @@ def test_a_shift_is_found_and_saved_data_opens_again(tmp_path):
     [
         (lambda x: x.mask(x.index == 7), "no value of cod at time 7"),
         (lambda x: x.drop(7), "6 is followed by 8"),
-        (lambda x: x.rename({7: 6}), "time 6 twice"),
+        (lambda x: x.rename({7: 6}), "both have cod for time 6"),
         (lambda x: x[:12], "12 points"),
         (lambda x: x * 0 + 3, "does not fluctuate"),
     ],

@@ -64,7 +64,8 @@ def test_a_formula_gives_its_stored_value():
 
 
 def test_one_of_several_sheets_must_be_named():
-    data = workbook(Notes=[["about"], ["this"]], Catch=ROWS)
+    assert read_table(workbook(Notes=[["about"], ["this"]], Catch=ROWS), "t.xlsx").lines == [2, 3]
+    data = workbook(Notes=[["as of"], [2020]], Catch=ROWS)
     with pytest.raises(InputError, match=r'2 sheets: Notes, Catch. Name one, as in "t.xlsx#Notes"'):
         read_table(data, "t.xlsx")
     with pytest.raises(InputError, match="Did you mean Catch"):
