@@ -27,7 +27,10 @@ def calibrate_summary(plan: Plan, found: Findings) -> Summary:
         Listing(
             title,
             [title, "Estimate", interval],
-            [[key, number(v, 4), span(found.intervals[key])] for key, v in values.items()],
+            [
+                [key.removeprefix("fleets."), number(v, 4), span(found.intervals[key])]
+                for key, v in values.items()
+            ],
         )
         for title, values in (("Parameter", found.parameters), ("Derived", found.derived))
         if values
@@ -35,20 +38,19 @@ def calibrate_summary(plan: Plan, found: Findings) -> Summary:
     ratios = {row["series"]: row["ratio"] for row in found.hindcast}
     series = [
         [
-            row["name"],
-            row["indicator"],
+            " as ".join(dict.fromkeys([row["name"], row["indicator"]])),
             row["error"],
             *(number(row[key]) for key in ("sigma", "q", "relative_rms")),
             number(ratios.get(row["name"])),
         ]
         for row in found.series
     ]
-    headings = ["Series", "Follows", "Error", "Sigma", "q", "RMS / mean", "Hindcast"]
+    headings = ["Series", "Error", "Sigma", "q", "RMS / mean", "Hindcast"]
     return Summary(
         plan.document.title or plan.scenario.name,
         outline(plan),
         lines,
-        [*estimates, Listing("Series", headings, series, 3)],
+        [*estimates, Listing("Series", headings, series, 2)],
         [
             *found.notes,
             "The result folder is the fitted scenario: pass it to run, viability or optimise.",
