@@ -128,7 +128,10 @@ def _read(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(_toml_message(error, text)) from None
-        return _assemble(document, path.parent, source, (*children, path.resolve()))
+        try:
+            return _assemble(document, path.parent, source, (*children, path.resolve()))
+        except RecursionError:
+            raise InputError("its keys are nested too deeply; remove the longest") from None
 
 
 def _toml_message(error: Exception, text: str) -> str:

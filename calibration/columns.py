@@ -60,7 +60,7 @@ def meaning(plan: Plan, heading: str, others: list[str]) -> Meaning | None:
     words = _words(words)
     if "catch" in words and (daily or _RATE.search(slug(heading.replace("/", " per ")))):
         words.append("cpue")
-    exact = ".".join(["_".join(words), *names]) in known
+    exact = any(".".join(["_".join(words) + by, *names]) in known for by in ("", ".fleet"))
     if _ABOUT & set(words) and not exact:
         return None
     relative = any(word.rstrip("0123456789") in _INDEX for word in words)

@@ -163,7 +163,7 @@ class Observations:
         kind = what.indicator.partition(".")[0]
         for at in np.flatnonzero(own.values < 0) if kind not in _SIGNED else ():
             raise InputError(
-                f"{self._sheet.place(own, at)}: {kind} cannot be negative, as "
+                f"{self._sheet.place(own, int(at))}: {kind} cannot be negative, as "
                 f"{own.values[at]:g} is; correct it, or if it marks a gap leave the cell empty"
             )
         times = np.round(self._origin + self._stretch * (own.times - self._first), 8)
@@ -189,7 +189,7 @@ class Observations:
         steps = np.diff(own.times)
         for at in np.flatnonzero(steps > 1.5 * steps.min(initial=math.inf)):
             raise InputError(
-                f"{self._sheet.place(own, at)}: {own.name} drives the run, but has no value "
+                f"{self._sheet.place(own, int(at))}: {own.name} drives the run, but has no value "
                 f"between {own.times[at]:g} and {own.times[at + 1]:g}; fill the gap, with 0 if "
                 "there was no fishing"
             )

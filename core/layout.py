@@ -123,8 +123,8 @@ def holds_units(header: list[str], rows: list[list[str]]) -> bool:
     if not below or any(map(readings, first)):
         return False
     unnamed = _UNIT.fullmatch(first[0]) or is_missing(first[0])
-    untimed = _TIME.fullmatch(header[0]) and not re.search(r"\d", first[0])
-    untimed = untimed and re.search(r"\d", below[0][0])
+    timed = _TIME.fullmatch(header[0]) and re.search(r"\d", below[0][0])
+    untimed = timed and not re.search(r"\d", first[0])
     above_numbers = (
         cell and any(readings(row[at]) for row in below[:20]) for at, cell in enumerate(first)
     )

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -71,3 +72,9 @@ def test_a_spoilt_table(random):
     data = spoilt(contents[file].decode(), random, '\n#",;-0x').encode()
     with suppress(InputError):
         assert fishdown.check(replace(read(name), files=Files(contents | {file: data}))).indicators
+
+
+def test_keys_nested_without_end_are_refused(tmp_path):
+    (tmp_path / "deep.toml").write_text("a" + ".a" * 1500 + " = 1")
+    with pytest.raises(InputError, match=r"deep\.toml"):
+        fishdown.check(tmp_path / "deep.toml")
