@@ -1,5 +1,6 @@
 """Runs tasks on the threads of this process, and keeps their blocks for the next."""
 
+import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -38,7 +39,9 @@ class Runner:
             yield from pool.map(lambda task: self._run(task, tally, stopped), tasks)
         finally:
             stopped.set()
-            pool.shutdown(cancel_futures=True)
+            # A thread that is compiling cannot be stopped, and Ctrl-C should not wait for it.
+            interrupted = isinstance(sys.exception(), KeyboardInterrupt)
+            pool.shutdown(wait=not interrupted, cancel_futures=True)
 
     def _run(self, task: Task, tally: Tally | None, stopped: threading.Event) -> Part:
         plan, shape = task.plan, (len(task.members), len(task.replicates))

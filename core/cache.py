@@ -4,10 +4,14 @@ Numba's own cache looks only at the file that holds a function, so it misses an 
 or a constant elsewhere. The fingerprint here follows everything that a kernel refers to.
 """
 
+import atexit
 import hashlib
 import os
+import shutil
 import sys
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -22,9 +26,38 @@ _LIBRARIES = {"numpy", "numba", *sys.stdlib_module_names}
 
 
 def cache_folder(key: str) -> Path:
-    """Return the folder for one compiled kernel, inside `FISHDOWN_CACHE` or the user's cache."""
+    """Return the folder for one compiled kernel, inside `FISHDOWN_CACHE` or the user's cache.
+
+    A damaged one is removed, since machine code with a wrong byte would crash or miscalculate.
+    """
     root = os.environ.get("FISHDOWN_CACHE") or user_cache_path("fishdown")
-    return Path(root) / hashlib.sha256((_toolchain() + key).encode()).hexdigest()[:24]
+    folder = Path(root) / hashlib.sha256((_toolchain() + key).encode()).hexdigest()[:24]
+    if not all(map(_is_sound, folder.glob("*/*.nb[ci]"))):
+        shutil.rmtree(folder, ignore_errors=True)
+    atexit.register(_seal, folder.absolute())
+    return folder
+
+
+def _is_sound(file: Path) -> bool:
+    """Return whether one of Numba's files is a whole pickle, with the checksum noted for it."""
+    try:
+        data = file.read_bytes()
+    except OSError:
+        return False
+    seals = {seal.suffix for seal in file.parent.glob(f"{file.name}.crc-*")}
+    return data[:1] + data[-1:] == b"\x80." and seals <= {_checksum(data)}
+
+
+def _seal(folder: Path) -> None:
+    """Note the checksum of new machine code, as the name of an empty file beside it."""
+    with suppress(OSError):
+        for file in folder.glob("*/*.nbc"):
+            if not any(file.parent.glob(f"{file.name}.crc-*")):
+                file.with_name(file.name + _checksum(file.read_bytes())).touch()
+
+
+def _checksum(data: bytes) -> str:
+    return f".crc-{zlib.crc32(data):08x}"
 
 
 def fingerprint(function: Any) -> str:

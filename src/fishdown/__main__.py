@@ -1,5 +1,15 @@
-"""`python -m fishdown`."""
+"""The `fishdown` program, and `python -m fishdown`."""
 
-from fishdown.cli import main
+from fishdown.core.interrupts import quiet_stop
 
-main()
+
+def main() -> None:
+    """Run the command line, ready for Ctrl-C before anything slow is imported."""
+    with quiet_stop():
+        from fishdown import cli
+
+        cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,7 @@
 """`optimise`: the best strategy by any metric, or the trade-off between several."""
 
 import hashlib
+import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import partial
@@ -14,6 +15,8 @@ from fishdown.analysis.strategy.question import Question
 from fishdown.analysis.strategy.study import Findings, Study
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, journal_beside, prepare
+from fishdown.core.errors import ComputationError
+from fishdown.core.folders import publish
 from fishdown.core.journal import Journal
 from fishdown.views.optimise_summary import optimise_summary
 from fishdown.views.page import Summary
@@ -112,9 +115,12 @@ def optimise(
 def _keep_leader(study: Study, journal: Journal, tell: bool) -> None:
     """Write the best candidate so far as a scenario, beside the journal."""
     if leader := study.job.leader():
-        folder = journal.best_so_far
-        folder.mkdir(parents=True, exist_ok=True)
-        path = study.job.scenario.with_values(leader).write(folder)
+        best = study.job.scenario.with_values(leader)
+        shutil.rmtree(journal.best_so_far, ignore_errors=True)
+        try:
+            path = publish(journal.best_so_far, best.write) / "scenario.toml"
+        except ComputationError:  # the journal still has it
+            return
         if tell:
             say(f"Stopped. The best so far is {path}. The same command resumes.", error=True)
 

@@ -114,7 +114,8 @@ class Result(ABC):
                 from fishdown.views.report import write_report
 
                 write_report(draft, self._fishery, self._summary(), self._charts())
-            record = {"format": FORMAT, "versions": _versions(), **self.to_dict()}
+            files = sorted(path.name for path in draft.iterdir())
+            record = {"format": FORMAT, "versions": _versions(), "files": files, **self.to_dict()}
             (draft / MARK).write_text(to_json(record), encoding="utf-8")
 
         name = f"{self.scenario.name}-{self.command}-{datetime.now():%Y%m%d-%H%M%S}"

@@ -15,6 +15,7 @@ from fishdown.abm.scenario import Scenario, Source
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError
+from fishdown.core.folders import write_whole
 from fishdown.views.page import Summary
 from fishdown.views.record import Record
 from fishdown.views.run_summary import run_summary
@@ -115,8 +116,7 @@ class RunResult(Result):
         if file.suffix.lower() != ".gif":
             raise InputError(f"{file} does not end in .gif; give a name such as run.gif")
         try:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(animation(self._record))
+            write_whole(file, animation(self._record))
         except OSError as error:
             raise InputError(f"{file} cannot be written: {error.strerror}") from None
         return file
@@ -183,7 +183,9 @@ class RunResult(Result):
             storage.write_table(self.by_size, folder, "by_size")
         storage.write_fields(self.fields, folder / "fields.nc")
         if self._animated:
-            self.animate(folder / "animation.gif")
+            from fishdown.views.animation import animation
+
+            (folder / "animation.gif").write_bytes(animation(self._record))
 
     @classmethod
     def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:

@@ -7,6 +7,7 @@ import atexit
 import gc
 import inspect
 import io
+import os
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -183,10 +184,21 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)
     try:
-        app(arguments, prog_name="fishdown")
+        try:
+            app(arguments, prog_name="fishdown")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # here, where a closed pipe or a full disk can be handled
     except FishdownError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
         print("Error: out of memory; use fewer replicates, patches or vessels", file=sys.stderr)
+        sys.exit(1)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            where = f"{error.filename}: " if error.filename else ""
+            print(f"Error: {printable(f'{where}{error.strerror or error}')}", file=sys.stderr)
+        if sys.stdout is sys.__stdout__:  # or Python would try to flush it again, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         sys.exit(1)
