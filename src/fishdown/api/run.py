@@ -12,6 +12,7 @@ from fishdown.abm.engine import Engine, Outcome
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario, Source
+from fishdown.analysis import step_check
 from fishdown.api import storage
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError
@@ -19,6 +20,7 @@ from fishdown.core.folders import write_whole
 from fishdown.views.page import Summary
 from fishdown.views.record import Record
 from fishdown.views.run_summary import run_summary
+from fishdown.views.step_summary import with_step_check
 from fishdown.views.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 def run(
     scenario: Source = "coast",
     *,
+    check_step: bool = False,
     set: Mapping[str, Any] | None = None,
     seed: int | None = None,
     replicates: int | None = None,
@@ -44,6 +47,7 @@ def run(
 
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
+        check_step: Repeat the run at half the time step, and say whether the answer moved.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         seed: The random seed; the scenario's own by default.
         replicates: How many runs to make; the scenario's own number by default.
@@ -54,10 +58,15 @@ def run(
         progress: Show a progress bar.
     """
     plan = Plan(prepare(scenario, set, seed, replicates, out, overwrite))
+    fine = step_check.halved(plan) if check_step else None
     with progress_bar("Running", progress) as advance:
         engine = Engine(plan.scenario, full_request(plan), threads, scheduler)
         outcome = engine.run(progress=advance)
-    return RunResult._from_outcome(outcome)._kept(out, overwrite)
+    result = RunResult._from_outcome(outcome)
+    if check_step:
+        with progress_bar("Checking the step", progress) as advance:
+            result.step_check = step_check.check_step(outcome, fine, threads, scheduler, advance)
+    return result._kept(out, overwrite)
 
 
 def full_request(plan: Plan) -> Request:
@@ -77,6 +86,7 @@ class RunResult(Result):
         intervals: The 95% interval of each metric.
         scores: One row for each replicate: NPV, viability, and when each constraint first broke.
         limits: Each constraint's limit at each time.
+        step_check: What `check_step` found, or `None` if it was not asked for.
     """
 
     command: ClassVar[str] = "run"
@@ -94,6 +104,7 @@ class RunResult(Result):
         super().__init__(scenario)
         self.series, self.fields, self.scores, self.limits = series, fields, scores, limits
         self.metrics, self.intervals = metrics, intervals
+        self.step_check: dict[str, Any] | None = None
         self._animated = False
 
     @property
@@ -165,10 +176,12 @@ class RunResult(Result):
             "final": self.final,
             "metrics": self.metrics,
             "intervals": self.intervals,
+            **({"step_check": self.step_check} if self.step_check else {}),
         }
 
     def _summary(self) -> Summary:
-        return run_summary(self._record, self.metrics, self.intervals)
+        summary = run_summary(self._record, self.metrics, self.intervals)
+        return with_step_check(summary, self._plan, self.step_check) if self.step_check else summary
 
     def _charts(self) -> dict[str, "Chart"]:
         from fishdown.views.run_charts import run_charts
@@ -189,7 +202,7 @@ class RunResult(Result):
 
     @classmethod
     def _read(cls, folder: Path, scenario: Scenario, record: dict[str, Any]) -> Self:
-        return cls(
+        result = cls(
             scenario,
             storage.read_table(folder, "series"),
             storage.read_fields(folder / "fields.nc"),
@@ -201,6 +214,8 @@ class RunResult(Result):
             storage.read_table(folder, "scores"),
             storage.read_table(folder, "limits"),
         )
+        result.step_check = record.get("step_check")
+        return result
 
 
 def fields_dataset(outcome: Outcome, candidate: int = 0) -> "xr.Dataset":

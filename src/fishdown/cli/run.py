@@ -14,9 +14,12 @@ def run(
     animate: Annotated[
         bool, Option("--animate", help="Also save the run as animation.gif.")
     ] = False,
+    check_step: Annotated[
+        bool, Option("--check-step", help="Repeat it at half the step, and say what moved.")
+    ] = False,
     **common: Any,
 ) -> "fishdown.RunResult":
     """Simulate a scenario, and save its series, maps and report."""
-    result = fishdown.run(scenario, **common)
+    result = fishdown.run(scenario, check_step=check_step, **common)
     result._animated = animate
     return result

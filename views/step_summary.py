@@ -1,0 +1,65 @@
+"""What halving the step did to a run, in words."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from fishdown.abm.plan import Plan
+from fishdown.views.page import Listing, Summary
+from fishdown.views.words import number
+
+
+def with_step_check(summary: Summary, plan: Plan, check: Mapping[str, Any]) -> Summary:
+    """Return a run's summary with the verdict, and a table unless the answer is steady."""
+    summary = replace(summary, findings=[*summary.findings, f"Step check: {_verdict(plan, check)}"])
+    if check["verdict"] == "steady" or not check["changes"]:
+        return summary
+    random = check["replicates"] > 1
+    headings = ["Metric", f"Step {check['step']:g}", f"Step {check['step'] / 2:g}", "Change"]
+    rows = [
+        [
+            row["metric"],
+            number(row["value"], 4),
+            number(row["at_half_step"], 4),
+            _percent(row["change"]),
+            *[f"{_percent(row['low'])} to {_percent(row['high'])}"] * random,
+        ]
+        for row in check["changes"]
+    ]
+    listing = Listing("At half the step", headings + ["Allowing for chance"] * random, rows)
+    note = "In the step check, an indicator's change is a share of its largest size in the run."
+    return replace(summary, listings=[*summary.listings, listing], notes=[note, *summary.notes])
+
+
+def _verdict(plan: Plan, check: Mapping[str, Any]) -> str:
+    step, threshold = check["step"], _percent(check["threshold"])
+    if check["verdict"] == "discrete":
+        said = f"the step of {step:g} is part of this discrete model, so it is not halved."
+        if own := getattr(plan.ecosystem, "steps_per_year", None):
+            said += f" To try a finer model, compare it with ecosystem.steps_per_year={2 * own}."
+        return said
+    if check["failure"]:
+        return f"a run of the check failed, so the answer is in doubt ({check['failure']})."
+    top = next((row for row in check["changes"] if row["high"]), None)
+    if top is None:
+        return f"the answer did not move at all at half the step (threshold {threshold})."
+    most = f"{top['metric']}, by {_percent(top['change'])}"
+    if check["verdict"] == "moved":
+        return (
+            f"the answer moved by more than {threshold} at half the step, most in {most}. "
+            f"Set time.step={step / 2:g} or less, and check again."
+        )
+    if check["verdict"] == "steady":
+        return (
+            f"the answer did not move: at half the step nothing changed by {threshold}. "
+            f"The nearest was {most}."
+        )
+    return (
+        f"no change of over {threshold} stands out from chance, but {check['replicates']:,} "
+        f"replicates cannot rule out {_percent(top['high'])} in {top['metric']}. "
+        "More replicates would tell."
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{number(100 * share, 2)}%"
