@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib import rcParams
 
 from fishdown.abm.plan import Plan
 from fishdown.views.page import Summary
@@ -25,6 +26,7 @@ def write_report(
         with styled(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in another script
             figure = chart.draw()
+            figure.set_dpi(rcParams["savefig.dpi"])  # or long labels outgrow their margins
             if engine := figure.get_layout_engine():
                 engine.execute(figure)  # savefig would draw everything twice to do this
                 figure.set_layout_engine(None)
