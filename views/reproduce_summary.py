@@ -22,12 +22,8 @@ def verdict(row: Row) -> str:
 def cells(row: Row) -> list[str]:
     """Return a row's text under the `HEADINGS`."""
     if isinstance(row["published"], bool):
-        ours = {True: "true", False: "false", None: "-"}[row["computed"]]
-        return [
-            str(row["published"]).lower(),
-            ours + f" ({row['detail']})" * bool(row["detail"]),
-            "",
-        ]
+        words = {True: "true", False: "false", None: "-"}
+        return [words[row["published"]], words[row["computed"]], ""]
     return [number(row["published"], 4), number(row["computed"], 4), row["tolerance"]]
 
 
@@ -63,6 +59,7 @@ def reproduce_summary(title: str, studies: list[Row], rows: list[Row]) -> Summar
     if reasons:
         lines = [[f"[{mark}]", reason] for reason, mark in reasons.items()]
         listings.append(Listing("Why they differ", ["", "Reason"], lines, 2))
+    notes.append("The figures that decide each statement are in the column `detail` of the rows.")
     notes.append("A fitted match is no evidence for the model: a value was chosen to give it.")
     sources = ", ".join(dict.fromkeys(study["citation"] for study in studies))
     return Summary(title, sources, findings, listings, notes)

@@ -1,5 +1,6 @@
 """`reproduce`: published results beside ours."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -42,19 +43,21 @@ def reproduce(
     title = {"format": FORMAT, "title": "Published results beside ours"}
     heading = prepare(Scenario(title, source=name or "all"), None, None, None, out, overwrite)
     bench, studies, rows, tables = Bench(threads), [], [], {}
-    for study in chosen:
-        failure = None
-        try:
-            with progress_bar(study.title, progress):
+    with progress_bar("Reproducing", progress) as advance:
+        for study in chosen:
+            failure = None
+            try:
                 found = bench.findings(study.name)
-            rows += [_row(study, key, found.values[key]) for key in study.claims]
-            tables[study.name] = found.tables
-        except Exception as error:  # whatever stops one study, the others are still worth having
-            failure = str(error) if isinstance(error, FishdownError) else repr(error)
-            unknown = {"computed": None, "agrees": False, "reason": f"The study failed: {failure}"}
-            rows += [_row(study, key, float("nan")) | unknown for key in study.claims]
-        about = {key: getattr(study, key) for key in ("name", "title", "source", "citation")}
-        studies.append(about | {"failure": failure, "tables": list(tables.get(study.name, ()))})
+                rows += [_row(study, key, found.values[key]) for key in study.claims]
+                tables[study.name] = found.tables
+            except Exception as error:  # whatever stops one study, the others are worth having
+                failure = str(error) if isinstance(error, FishdownError) else repr(error)
+                why = {"reason": f"The study failed: {failure}"}
+                rows += [_row(study, key, math.nan) | why for key in study.claims]
+            own = {key: getattr(study, key) for key in ("name", "title", "source", "citation")}
+            studies.append(own | {"failure": failure, "tables": list(tables.get(study.name, ()))})
+            if advance:
+                advance(1 / len(chosen))
     return ReproduceResult(heading, studies, storage.plain(rows), tables)._kept(out, overwrite)
 
 

@@ -155,4 +155,5 @@ def _speed(returns: pd.DataFrame, branches: pd.DataFrame, cycles: pd.DataFrame) 
     _branches(right, branches[branches[SHARE].between(1e-6, 1 - 1e-6)], N)
     right.plot(cycles["value"], cycles[["least", "greatest"]], "o", color=PALETTE[1], markersize=4)
     right.set(title="Prey: at rest, and its least and greatest", xlabel="speed of adaptation G")
+    right.margins(x=0.02)
     return figure

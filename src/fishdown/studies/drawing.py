@@ -41,7 +41,7 @@ def envelopes(table: pd.DataFrame, titles: Mapping[str, str], middle: str = "med
         own.plot(time, rows[middle], color=PALETTE[0])
         if "limit" in rows:
             own.plot(time, rows["limit"], "--", color=LIMIT, linewidth=1)
-        own.locator_params(axis="x", nbins=4, integer=True)
+        own.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
     return figure
 
 
@@ -53,8 +53,9 @@ def radar_area(spokes: pd.DataFrame) -> pd.Series:
 
 def radar(figure: Figure, plain: Axes, spokes: pd.DataFrame) -> None:
     """Put in the place of a panel a radar chart, from 0 to 1, with a polygon for each row."""
+    place: Any = plain.get_subplotspec()
     axes: Any = figure.add_subplot(
-        plain.get_subplotspec(), projection="polar", theta_offset=np.pi / 2, theta_direction=-1
+        place, projection="polar", theta_offset=np.pi / 2, theta_direction=-1
     )
     plain.remove()
     angles = np.linspace(0, 2 * np.pi, spokes.shape[1] + 1)
@@ -93,8 +94,7 @@ def bars(axes: Axes, table: pd.DataFrame) -> None:
     axes.set_yticks(places, [str(name).replace("_", " ") for name in table.index])
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set(ylim=(len(table) - 0.5, -0.5), xmargin=0.05)
-    if count > 1:
-        axes.legend()
+    axes.legend()
 
 
 def log_scale(axes: Axes, sides: str) -> None:

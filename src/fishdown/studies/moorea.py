@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 import fishdown
 from fishdown.studies.bench import Bench, Findings, Tables, both, envelope, rising, stacked
-from fishdown.studies.drawing import bars, envelopes, radar, radar_area
-from fishdown.views.style import Chart, panels
+from fishdown.studies.drawing import envelopes, radar, radar_area
+from fishdown.views.style import PALETTE, Chart, panels
 
 STRATEGIES = {"closure": (0, 0), "2R": (0, 2), "SQ": (1, 1), "2La": (2, 0)}
 """The multipliers of the lagoon and of the fore reef."""
@@ -95,6 +95,6 @@ def charts(tables: Tables) -> dict[str, Chart]:
 def _radar(spokes: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=4.0)
     radar(figure, left, spokes)
-    bars(right, radar_area(spokes).to_frame("area"))
-    right.set(title="Area on the radar chart")
+    right.bar(spokes.index, radar_area(spokes), color=PALETTE)
+    right.set(title="Area on the radar chart", xmargin=0.03)
     return figure

@@ -118,7 +118,7 @@ def _two_species(curves: pd.DataFrame) -> Figure:
     for own, (gear, rows) in zip(axes, curves.groupby("gear", sort=False), strict=True):
         own.plot(rows["effort"], rows[["yield.a", "yield.b"]], label=["slow", "fast"])
         own.plot(rows["effort"], rows["yield"], color=INK, label="both")
-        point(own, *rows.loc[rows["yield"].idxmax(), ["effort", "yield"]], "MMSY")
+        point(own, rows["effort"][rows["yield"].idxmax()], rows["yield"].max(), "MMSY")
         own.set(title=gear, xlabel="effort", ylim=(0, 1.4))
     legend_beside(axes[-1])
     return figure

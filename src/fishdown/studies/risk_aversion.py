@@ -34,7 +34,7 @@ def compute(bench: Bench) -> Findings:
         for name in ("b_bmsy.john_dory", "b_bmsy.morwong", "lowest_b_bmsy")
     )
     key = "implied_risk_aversion"
-    curve = fishdown.yields(fishery, {DAYS: list(np.arange(0, 45_001, 50.0))}).rows
+    curve = fishdown.yields(fishery, {DAYS: [*range(0, 2000, 10), *range(2000, 45_001, 50)]}).rows
     curve["variance"] = (sd * curve["effort"]) ** 2
     stocks = curve.filter(like="biomass.")
     status = np.e * stocks / stocks.iloc[0] - 1  # a Gompertz stock has its MSY at K / e

@@ -117,7 +117,7 @@ def charts(tables: Tables) -> dict[str, Chart]:
         ),
         "front": Chart(
             "One web: the front of yield against diversity, and how it is fished",
-            "The web of `size-harvest`. Each line on the right is a point of the same colour.",
+            "The scenario size-harvest. Each line on the right is the point of the same colour.",
             partial(_front, tables["front"]),
         ),
     }
@@ -160,7 +160,8 @@ def _patterns(harvest: pd.DataFrame) -> Figure:
 def _front(front: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3.0)
     left.plot(front["final.shannon"], front["final.catch"], ".", color="#999999", markersize=4)
-    some = front.iloc[np.linspace(0, len(front) - 1, 3).astype(int)]
+    catch = front["final.catch"].to_numpy()
+    some = front.iloc[np.searchsorted(catch, np.linspace(catch[0], catch[-1], 3))]
     for (_, row), colour in zip(some.iterrows(), colours(3), strict=True):
         gear = row.filter(like=GEAR)
         left.plot(row["final.shannon"], row["final.catch"], "o", color=colour)

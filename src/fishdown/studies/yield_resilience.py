@@ -133,7 +133,7 @@ def _front(at_msy: pd.DataFrame, front: pd.DataFrame) -> Figure:
     left.scatter(at_msy["return_time"], at_msy["yield"], c=at_msy["prey"], **shades)
     front = front[front["return_time"] <= 40]
     dots = right.scatter(front["return_time"], front["catch"], c=front[PREY], s=9, **shades)
-    point(right, *front.iloc[0][["return_time", "catch"]], "RMY, predator only")
+    point(right, front["return_time"].min(), front["catch"].min(), "RMY, predator only")
     for own, title in ((left, "Yield at each gear's MSY"), (right, "Yield on the Pareto front")):
         own.set(title=title, xlabel="return time", xmargin=0.04)
         log_scale(own, "x")

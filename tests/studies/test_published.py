@@ -1,0 +1,88 @@
+"""The tables of published values, the studies' imports, and the pages made from them."""
+
+import ast
+import math
+import re
+import sys
+
+import pytest
+
+import fishdown
+from fishdown.studies.bench import both, rising, same
+from fishdown.studies.published import Claim, catalogue
+from fishdown.views.words import number
+from tests.helpers import ROOT
+
+MODULES = sorted((ROOT / "src/fishdown/studies").glob("*.py"))
+CLAIMS = [claim for study in catalogue().values() for claim in study.claims.values()]
+
+
+@pytest.mark.parametrize(
+    ("published", "tolerance", "inside", "outside"),
+    [
+        (True, "exact", [True], [False]),
+        (8, "exact", [8.0], [8.000001]),
+        (1, "0.01", [0.99, 1.01], [0.9899, 1.0101]),
+        (-200, "1.5%", [-203, -197], [-203.1, -196.9, 200]),
+        (60, "at least", [60, 1e9], [59.9]),
+        (60, "at most", [60, -1e9], [60.1]),
+        (2030, "2028 to 2039", [2028, 2039], [2027, 2040]),
+    ],
+)
+def test_tolerances(published, tolerance, inside, outside):
+    claim = Claim("", published, tolerance)
+    assert all(map(claim.agrees, inside))
+    assert not any(map(claim.agrees, [*outside, math.nan]))
+
+
+def test_statements_can_be_false():
+    assert both(rising(1, 2, 3), same(["a_b"], ["a_b"])) == (True, "1 < 2 < 3; a b")
+    assert both(rising(1, 2), rising(1, 3, 2)) == (False, "1 < 2; 1 < 3 > 2")
+    assert not any(holds for holds, _ in (rising(1, 1), rising(1, math.nan), same(["a"], "ab")))
+
+
+def test_every_source_has_its_studies():
+    sources = {study.source for study in catalogue().values()}
+    assert sources == {"doyen-2012", "cisse-2015", "doyen-2017", "tromeur-2018", "lagarde-2022"}
+    assert not sources & catalogue().keys()
+    computing = {path.stem for path in MODULES if "\ndef compute(" in path.read_text("utf-8")}
+    assert computing == {study.module.__name__.split(".")[-1] for study in catalogue().values()}
+
+
+def test_each_published_value_is_within_its_own_tolerance_and_each_fit_is_named():
+    assert all(claim.agrees(claim.published) for claim in CLAIMS)
+    assert all(claim.rests_on for claim in CLAIMS if claim.fitted)
+    assert all(c.tolerance == "exact" for c in CLAIMS if isinstance(c.published, bool))
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: path.stem)
+def test_a_study_uses_nothing_private_but_the_chart_style(path):
+    others = {*sys.stdlib_module_names, "matplotlib", "numpy", "pandas", "scipy"}
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names = [node.module] if hasattr(node, "module") else [n.name for n in node.names]
+            allowed = r"fishdown\.(studies\.\w+|views\.style)" + "|fishdown" * (
+                isinstance(node, ast.Import)
+            )
+            assert all(n.split(".")[0] in others or re.fullmatch(allowed, n) for n in names)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            assert not node.attr.startswith("_")
+            assert ast.unparse(node.value) != "fishdown" or node.attr in fishdown.__all__
+
+
+def test_the_pages_hold_every_published_value_and_their_images():
+    """If this fails, run `python docs/remake.py`."""
+    docs = ROOT / "docs"
+    validation, gallery = ((docs / f"{n}.md").read_text("utf-8") for n in ("validation", "gallery"))
+    rows = [line[2:].split(" | ") for line in validation.splitlines() if line.startswith("| ")]
+    rows = [row for row in rows if row[0] not in ("Result", "---")]
+    for row, claim in zip(rows, CLAIMS, strict=True):
+        statement = claim.published is True
+        expected = ("true", "") if statement else (number(claim.published, 4), claim.tolerance)
+        assert (row[0], row[1], row[3]) == (claim.claim, *expected)
+        assert ("yes" in row[5]) == claim.fitted
+        assert row[4] == "yes" or (claim.reason and claim.reason in validation)
+    linked = set(re.findall(r"\]\((images/.*?)\)", validation + gallery))
+    images = list((docs / "images/gallery").iterdir())
+    assert {docs / name for name in linked} == set(images)
+    assert sum(image.stat().st_size for image in images) < 2e6
