@@ -59,7 +59,9 @@ def _arrows(table: pd.DataFrame) -> Figure:
                 "", end, start, arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 1.5}
             )
             own.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
-    left.set(xlabel="probability of the economic limits", ylabel="of the ecological limits")
+    left.set(
+        xlabel="probability of the economic limits", ylabel="probability of the ecological limits"
+    )
     right.set(xlabel="probability of all the limits", ylabel="NPV over the best NPV")
     figure.legend(*left.get_legend_handles_labels(), loc="outside upper right", ncols=len(CASES))
     return figure
