@@ -93,6 +93,7 @@ class CalibrateResult(Result):
         intervals: The 95% interval of each of those.
         nll: The negative log-likelihood.
         warnings: Why the fit may mislead.
+        notes: How the data were read, and what else a reader should know.
         series: For each fitted series, its indicator, error, catchability and misfit.
         hindcast: For each, the error on the times left out, beside that of a naive forecast.
         fit: One row for each observation, with the fitted value, its band and the residual.
@@ -106,7 +107,7 @@ class CalibrateResult(Result):
         self._found = found
         self.parameters, self.derived = found.parameters, found.derived
         self.intervals, self.nll, self.warnings = found.intervals, found.nll, found.warnings
-        self.series, self.hindcast = found.series, found.hindcast
+        self.series, self.hindcast, self.notes = found.series, found.hindcast, found.notes
         self.fit, self.draws = found.tables["fit"], found.tables["draws"]
 
     def _findings(self) -> dict[str, Any]:
