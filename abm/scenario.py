@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.core.errors import InputError, blame, shown, suggest
+from fishdown.core.errors import InputError, blame, by_key, shown, suggest
 from fishdown.core.files import DEPTH, Files, read_with_sidecars
 from fishdown.core.tables import decode, read_file
 from fishdown.core.values import FORMS
@@ -50,6 +50,8 @@ class Scenario:
         if isinstance(source, Mapping):
             with blame("scenario"):
                 return _assemble({"format": FORMAT, **_plain(source)}, Path(), "scenario", ())
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"the scenario is {shown(source)}; give a name, path or dictionary")
         return _read(os.fspath(source), Path(), ())
 
     @property
@@ -65,7 +67,7 @@ class Scenario:
         `fleets.*.KEY` sets a key of every fleet.
         """
         document, contents = self.document, dict(self.files.contents)
-        for key, given in _each_name(self.document, values or {}):
+        for key, given in _each_name(self.document, by_key(values, "set")):
             path = tuple(key.split("."))
             if not all(path):
                 raise InputError(f"{shown(key)} is not a key; write it as in ecosystem.K")

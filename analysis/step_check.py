@@ -76,7 +76,8 @@ def check_step(
     moved = [row for row in changes if row["low"] > THRESHOLD]
     unclear = any(row["high"] > THRESHOLD for row in changes)
     verdict = "moved" if moved else "unclear" if unclear else "steady"
-    listed = sorted(moved or changes, key=lambda row: -row["change" if moved else "high"])
+    size = "high" if verdict == "unclear" else "change"
+    listed = sorted(moved or changes, key=lambda row: -row[size])
     return check | {"verdict": verdict, "changes": listed[:_LISTED]}
 
 

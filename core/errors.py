@@ -1,8 +1,9 @@
 """The two ways a job can fail, and helpers to word them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 
 class FishdownError(Exception):
@@ -36,6 +37,15 @@ def shown(value: object) -> str:
         return str(value).lower()
     text = f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def by_key(given: Any, name: str) -> Mapping[str, Any]:
+    """Return a Python caller's dictionary with text for keys, or refuse it. `None` is empty."""
+    if given is None:
+        return {}
+    if not hasattr(given, "keys") or not all(isinstance(key, str) for key in given.keys()):  # noqa: SIM118
+        raise InputError(f'{name} is {shown(given)}; give a dictionary, as in {{"KEY": VALUE}}')
+    return dict(given)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.formulas import unguarded
 from fishdown.core.layout import cut, header_at, holds_units, is_comment
 from fishdown.core.limits import MAX_FILE_BYTES
 from fishdown.core.numerals import decimal_marks, is_missing, readings
@@ -187,6 +188,8 @@ def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
         raise InputError(f"{name} needs a header row and at least one row of values")
     used = sorted({at for _, cells in records for at, cell in enumerate(cells) if cell})
     rows = [[cells[at] if at < len(cells) else "" for at in used] for _, cells in records]
+    if b"'" in data:
+        rows = [list(map(unguarded, row)) for row in rows]
     top = header_at(rows)
     header = rows[top]
     table = Table(name, header, rows, [line for line, _ in records], delimiter)

@@ -16,7 +16,7 @@ from fishdown.views.style import Chart, styled
 
 
 def write_report(
-    folder: Path, plan: Plan | None, summary: Summary, charts: Mapping[str, Chart]
+    folder: Path, plan: Plan | None, summary: Summary, charts: Mapping[str, Chart], footer: str
 ) -> None:
     """Write `report.html`, and each figure as `figures/NAME.png`. The first leads the page."""
     (folder / "figures").mkdir()
@@ -40,6 +40,7 @@ def write_report(
         summary=summary,
         description=plan.document.description if plan else "",
         figures=figures,
+        footer=footer,
         values=[{**row, "value": _written(row["value"])} for row in values],
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

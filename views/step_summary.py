@@ -40,19 +40,18 @@ def _verdict(plan: Plan, check: Mapping[str, Any]) -> str:
         return said
     if check["failure"]:
         return f"a run of the check failed, so the answer is in doubt ({check['failure']})."
-    top = next((row for row in check["changes"] if row["high"]), None)
-    if top is None:
-        return f"the answer did not move at all at half the step (threshold {threshold})."
+    top = check["changes"][0]
     most = f"{top['metric']}, by {_percent(top['change'])}"
     if check["verdict"] == "moved":
         return (
             f"the answer moved by more than {threshold} at half the step, most in {most}. "
-            f"Set time.step={step / 2:g} or less, and check again."
+            f"Set time.step={step / 2:.10g} or less, and check again."
         )
     if check["verdict"] == "steady":
+        most = most if top["change"] >= 1e-5 else f"{top['metric']}, by less than 0.001%"
         return (
             f"the answer did not move: at half the step nothing changed by {threshold}. "
-            f"The nearest was {most}."
+            f"The largest change was in {most}."
         )
     return (
         f"no change of over {threshold} stands out from chance, but {check['replicates']:,} "

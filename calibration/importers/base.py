@@ -1,10 +1,7 @@
 """What an importer is, and the record that it returns."""
 
-import csv
-import io
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -55,22 +52,6 @@ class Importer(ABC):
     @abstractmethod
     def read(self, paths: Sequence[Path]) -> Imported:
         """Return the model in these files, or raise `InputError`."""
-
-
-def table_file(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """Return a CSV file with every digit. NaN is an empty cell.
-
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
-    """
-
-    def cell(value: Any) -> str:
-        if isinstance(value, str):
-            return f"'{value}" if value.startswith(tuple("=+-@")) else value
-        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in (header, *rows))
-    return text.getvalue().encode()
 
 
 def assemble(name: str, document: Mapping[str, Any], tables: Mapping[str, bytes]) -> Scenario:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fishdown.calibration.importers.base import Imported, Importer, assemble, table_file
+from fishdown.calibration.importers.base import Imported, Importer, assemble
 from fishdown.calibration.importers.ecopath_ewe import read_ewe
 from fishdown.calibration.importers.ecopath_fishery import describe_fishery
 from fishdown.calibration.importers.ecopath_rpath import read_rpath
@@ -23,6 +23,7 @@ from fishdown.calibration.importers.ecopath_tables import (
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, blame
 from fishdown.core.files import Files
+from fishdown.core.formulas import table_file
 from fishdown.core.schema import RESERVED
 from fishdown.core.table_values import KEY_COLUMNS
 from fishdown.core.tables import read_file, slug

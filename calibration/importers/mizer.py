@@ -11,7 +11,7 @@ from fishdown.abm.engine import Engine
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario
 from fishdown.calibration.importers import mizer_gears, mizer_tables
-from fishdown.calibration.importers.base import Imported, Importer, assemble, table_file
+from fishdown.calibration.importers.base import Imported, Importer, assemble
 from fishdown.calibration.importers.mizer_gears import Gear
 from fishdown.calibration.importers.mizer_species import (
     KEYS,
@@ -22,6 +22,7 @@ from fishdown.calibration.importers.mizer_species import (
     read_species,
 )
 from fishdown.core.errors import InputError
+from fishdown.core.formulas import table_file
 from fishdown.core.series import open_table
 from fishdown.core.tables import Table
 from fishdown.ecosystems.size_grid import SizeGrid

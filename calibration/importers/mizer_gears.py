@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.calibration.importers.base import table_file
 from fishdown.calibration.importers.mizer_species import Species, cells, note_unused, words
 from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.formulas import table_file
 from fishdown.core.schema import Parameter, check_name
 from fishdown.core.series import read_sheet
 from fishdown.core.tables import Table, slug

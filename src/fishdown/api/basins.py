@@ -12,6 +12,7 @@ from fishdown.analysis.basins.survey import survey
 from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.system import System
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError, shown
 from fishdown.core.limits import require_memory
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def basins(
     scenario: Source,
     *,

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.api import storage
+from fishdown.api.arguments import typed
+from fishdown.api.inputs import Inputs
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.calibration.findings import Findings
 from fishdown.calibration.observations import Reading
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def calibrate(
     scenario: Source,
     data: Any,
@@ -78,10 +81,12 @@ def calibrate(
         error,
         weights or {},
     )
-    sheet = read_sheet(open_table(data))
+    sheet, inputs = read_sheet(open_table(data)), Inputs.of([data], prepared)
     study = Calibration(prepared, sheet, fit, reading, replicates, budget, threads, scheduler)
     fitted = study.run(partial(progress_bar, shown=progress), hindcast, posterior)
-    return CalibrateResult(fitted, study.found)._kept(out, overwrite)
+    result = CalibrateResult(fitted, study.found)
+    result._inputs = inputs
+    return result._kept(out, overwrite)
 
 
 class CalibrateResult(Result):

@@ -13,6 +13,7 @@ from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.comparison import is_random, require_comparable, stakes
 from fishdown.analysis.paired import Difference, paired
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, load, prepare
 from fishdown.api.run import RunResult, full_request
 from fishdown.core.arrays import Array
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def compare(
     *scenarios: Source | Sequence[Source] | Mapping[str, Source],
     variants: Mapping[str, Mapping[str, Any]] | None = None,

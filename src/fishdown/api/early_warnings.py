@@ -8,11 +8,13 @@ import numpy as np
 
 from fishdown.abm.engine import check_seed
 from fishdown.abm.plan import Plan
-from fishdown.abm.scenario import FORMAT, Scenario
+from fishdown.abm.scenario import Scenario
 from fishdown.analysis.early_warnings import Evidence, Settings, in_data, in_runs
 from fishdown.analysis.observed import read_series
 from fishdown.api import storage
-from fishdown.api.results import Folder, Result, prepare
+from fishdown.api.arguments import typed
+from fishdown.api.inputs import Inputs
+from fishdown.api.results import Folder, Result, heading, prepare
 from fishdown.api.run import RunResult
 from fishdown.core.errors import InputError
 from fishdown.views.page import Summary
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 _FACTS = ("data", "until", "shift", "replicates", "controls", "window", "bandwidth")
 
 
+@typed
 def early_warnings(
     scenario: Any = None,
     *,
@@ -80,12 +83,14 @@ def early_warnings(
             raise InputError("--data takes no scenario, --set or --replicates; give one or other")
         name, times, series = read_series(data, names, until)
         seed = check_seed(0 if seed is None else seed)
-        heading = Scenario({"format": FORMAT, "title": f"Early warnings in {name}"}, source=name)
-        prepared = prepare(heading, None, seed, None, out, overwrite)
+        prepared = prepare(
+            heading(f"Early warnings in {name}", name), None, seed, None, out, overwrite
+        )
         evidence = in_data(times, series, settings, seed)
     found = (evidence.until, evidence.shift, len(evidence.replicates), evidence.controls)
     facts = dict(zip(_FACTS, (name, *found, window, bandwidth), strict=True))
     result = EarlyWarningsResult(prepared, pd.DataFrame(evidence.trends), *_tables(evidence), facts)
+    result._inputs = Inputs.of([] if data is None else [data])
     return result._kept(out, overwrite)
 
 

@@ -15,6 +15,7 @@ from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.search import Search, SteadyState, find_steady_states
 from fishdown.analysis.steady.system import System
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
@@ -31,6 +32,7 @@ _TABLES = ("modes", "paths", "maps")
 _MAPPED = 3
 
 
+@typed
 def equilibria(
     scenario: Source = "coast",
     *,

@@ -10,6 +10,7 @@ from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.evolution import structure, study
 from fishdown.analysis.evolution.study import EVOLVED, NEWLY_FISHED, UNFISHED, Settings, Study
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError
 from fishdown.views.evolve_summary import evolve_summary
@@ -26,6 +27,7 @@ _TABLES = ("morphs", "scores", "history")
 _COUNTS = ("replicate", "mutations", "invasions", "integrated")
 
 
+@typed
 def evolve(
     scenario: Source = "fishing-down",
     *,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishdown.abm.scenario import Scenario
 from fishdown.api import storage
+from fishdown.api.inputs import Inputs
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.api.scenarios import check
 from fishdown.calibration.importers.base import IMPORTERS, Imported
@@ -49,7 +50,9 @@ def import_model(
     imported = importer.read([Path(file) for file in files])
     scenario = prepare(imported.scenario, set, None, None, out, overwrite)
     check(scenario)
-    return ImportResult(importer.name, replace(imported, scenario=scenario))._kept(out, overwrite)
+    result = ImportResult(importer.name, replace(imported, scenario=scenario))
+    result._inputs = Inputs.of(files)
+    return result._kept(out, overwrite)
 
 
 class ImportResult(Result):

@@ -14,6 +14,7 @@ from fishdown.analysis.strategy.job import Job, Strategy
 from fishdown.analysis.strategy.question import Question
 from fishdown.analysis.strategy.study import Findings, Study
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, journal_beside, prepare
 from fishdown.core.errors import ComputationError
 from fishdown.core.folders import publish
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def optimise(
     scenario: Source,
     controls: Mapping[str, Any] | None = None,

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from fishdown.abm.scenario import FORMAT, Scenario
+from fishdown.abm.scenario import Scenario
 from fishdown.api import storage
-from fishdown.api.results import Folder, Result, prepare
+from fishdown.api.results import Folder, Result, heading, prepare
 from fishdown.core.errors import FishdownError, InputError, shown
 from fishdown.studies.bench import Bench, Tables
 from fishdown.studies.published import Study, catalogue
@@ -40,8 +40,8 @@ def reproduce(
     chosen = _choose(name)
     if threads is not None and (type(threads) is not int or threads < 1):
         raise InputError(f"threads is {shown(threads)}; it must be a whole number, 1 or more")
-    title = {"format": FORMAT, "title": "Published results beside ours"}
-    heading = prepare(Scenario(title, source=name or "all"), None, None, None, out, overwrite)
+    title = heading("Published results beside ours", name or "all")
+    prepared = prepare(title, None, None, None, out, overwrite)
     bench, studies, rows, tables = Bench(threads), [], [], {}
     with progress_bar("Reproducing", progress) as advance:
         for study in chosen:
@@ -58,7 +58,7 @@ def reproduce(
             studies.append(own | {"failure": failure, "tables": list(tables.get(study.name, ()))})
             if advance:
                 advance(1 / len(chosen))
-    return ReproduceResult(heading, studies, storage.plain(rows), tables)._kept(out, overwrite)
+    return ReproduceResult(prepared, studies, storage.plain(rows), tables)._kept(out, overwrite)
 
 
 def _choose(name: str | None) -> list[Study]:

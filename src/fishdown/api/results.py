@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from fishdown import __version__
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import FORMAT, Scenario, Source
+from fishdown.api.inputs import Inputs
 from fishdown.api.storage import plain, to_json
-from fishdown.core.errors import InputError, suggest
+from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.folders import MARK, Later, check_free, publish
 from fishdown.core.journal import Journal
 from fishdown.core.tables import read_file
@@ -43,14 +44,22 @@ def prepare(
 ) -> Scenario:
     """Return the scenario with the options that all commands share, and check `out` early."""
     options = {"seed": seed, "replicates": replicates}
-    given = {
-        **(values or {}),
-        **{key: value for key, value in options.items() if value is not None},
-    }
-    prepared = Scenario.read(scenario).with_values(given)
+    given = {key: value for key, value in options.items() if value is not None}
+    prepared = Scenario.read(scenario).with_values(values).with_values(given)
     if out is not None:
-        check_free(Path(out), overwrite)
+        check_free(_path(out, "out"), overwrite)
     return prepared
+
+
+def heading(title: str, name: str) -> Scenario:
+    """Return the `scenario` of a result that is not of one fishery. It is never saved."""
+    return Scenario({"format": FORMAT, "title": title}, source=name)
+
+
+def _path(folder: Any, name: str) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"{name} is {shown(folder)}; it must be the path of a folder")
+    return Path(folder)
 
 
 def journal_beside(out: Folder | None, name: str, identity: bytes) -> Journal | None:
@@ -77,6 +86,7 @@ class Result(ABC):
         self.scenario = scenario
         self.folder: Path | None = None
         self._journal: Journal | None = None
+        self._inputs = Inputs()
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -103,17 +113,19 @@ class Result(ABC):
     ) -> Path:
         """Write the result folder, by default a new one under `results/`, and return its path."""
         if folder is not None:
-            check_free(Path(folder), overwrite)
+            check_free(_path(folder, "the folder"), overwrite)
         return self._publish(folder, overwrite, report)
 
     def _publish(self, folder: Folder | None, overwrite: bool, report: bool) -> Path:
         def write(draft: Path) -> None:
             self._write(draft)
-            self.scenario.write(draft)
+            self._inputs.write(draft)
+            if self._fishery:
+                self.scenario.write(draft)
             if report:
                 from fishdown.views.report import write_report
 
-                write_report(draft, self._fishery, self._summary(), self._charts())
+                write_report(draft, self._fishery, self._summary(), self._charts(), self._footer())
             files = sorted(path.name for path in draft.iterdir())
             record = {"format": FORMAT, "versions": _versions(), "files": files, **self.to_dict()}
             (draft / MARK).write_text(to_json(record), encoding="utf-8")
@@ -123,6 +135,13 @@ class Result(ABC):
         if self._journal:
             self._journal.discard()
         return self.folder
+
+    def _footer(self) -> str:
+        """Return what in the folder repeats the result."""
+        again = f"To repeat it, run fishdown {self.command} with the same options"
+        if paths := self._inputs.paths:
+            return f"{again} on the copies in this folder: {', '.join(paths)}."
+        return f"{again} on the scenario.toml in this folder." if self._fishery else f"{again}."
 
     def _kept(self, out: Folder | None, overwrite: bool) -> Self:
         """Save the result if the caller named a folder, which `prepare` has checked."""
@@ -174,7 +193,7 @@ class Result(ABC):
 
 def load(folder: Folder) -> Any:
     """Open a result folder again, as the object that its command returned."""
-    folder = Path(folder)
+    folder = _path(folder, "the folder")
     if not (folder / MARK).is_file():
         raise InputError(f"{folder} is not a result folder: it has no {MARK}")
     try:
@@ -183,13 +202,16 @@ def load(folder: Folder) -> Any:
             raise InputError(f"{folder} was written by a newer fishdown; upgrade to open it")
         if (module := record["command"].replace("-", "_")).isidentifier():
             import_module(f"fishdown.api.{'import_model' if module == 'import' else module}")
-        result = _KINDS[record["command"]]._read(
-            folder, Scenario.read(folder / "scenario.toml"), record
-        )
+        if "scenario.toml" in record.get("files", ["scenario.toml"]):
+            scenario = Scenario.read(folder / "scenario.toml")
+        else:
+            scenario = heading(record["title"], folder.name).with_values({"seed": record["seed"]})
+        result = _KINDS[record["command"]]._read(folder, scenario, record)
+        result._inputs = Inputs.read(folder)
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, AttributeError, ImportError) as error:
-        raise InputError(f"{folder} is damaged ({error}); run its scenario.toml again") from None
+        raise InputError(f"{folder} is damaged ({error}); make it again") from None
     result.folder = folder
     return result
 

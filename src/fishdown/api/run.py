@@ -14,6 +14,7 @@ from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis import step_check
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError
 from fishdown.core.folders import write_whole
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def run(
     scenario: Source = "coast",
     *,
@@ -178,6 +180,9 @@ class RunResult(Result):
             "intervals": self.intervals,
             **({"step_check": self.step_check} if self.step_check else {}),
         }
+
+    def _footer(self) -> str:
+        return "The scenario.toml in this folder holds all that is needed to repeat the run."
 
     def _summary(self) -> Summary:
         summary = run_summary(self._record, self.metrics, self.intervals)

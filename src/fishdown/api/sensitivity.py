@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.calibration.sensitivity import Findings, Study
 from fishdown.core.errors import InputError, shown
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _TEXT = ("output", "key", "other")
 
 
+@typed
 def sensitivity(
     scenario: Source,
     vary: Mapping[str, Any] | Sequence[str] | None = None,

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishdown.core.formulas import FORMULA, guarded, unguarded
+
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 LARGEST_CSV = 5_000_000
 """A table with more cells is saved as Parquet."""
-
-_FORMULA = r"^('*[=+\-@\t\r])"
 
 
 def plain(value: Any) -> Any:
@@ -50,11 +50,13 @@ def write_table(frame: "pd.DataFrame", folder: Path, name: str) -> None:
     from pyarrow import csv
 
     text = {
-        c: frame[c].astype(str).str.replace(_FORMULA, r"'\1", regex=True) for c in _texts(frame)
+        c: frame[c].astype(str).str.replace(f"^{FORMULA}", r"'\1", regex=True)
+        for c in _texts(frame)
     }
     table = pa.Table.from_pandas(frame.assign(**text), preserve_index=False, nthreads=1)
     with (folder / f"{name}.csv").open("wb") as file:
-        file.write(frame.head(0).to_csv(index=False, lineterminator="\n").encode())
+        header = frame.head(0).rename(columns=lambda name: guarded(str(name)))
+        file.write(header.to_csv(index=False, lineterminator="\n").encode())
         csv.write_csv(table, file, csv.WriteOptions(include_header=False))
 
 
@@ -66,10 +68,12 @@ def read_table(folder: Path, name: str, whole: tuple[str, ...] = ("replicate",))
     if (folder / f"{name}.parquet").exists():
         return pd.read_parquet(folder / f"{name}.parquet")
     options = csv.ConvertOptions(null_values=[""], strings_can_be_null=True)
-    frame = csv.read_csv(folder / f"{name}.csv", convert_options=options).to_pandas()
+    lines = csv.ParseOptions(newlines_in_values=True)
+    table = csv.read_csv(folder / f"{name}.csv", parse_options=lines, convert_options=options)
+    frame = table.to_pandas().rename(columns=unguarded)
     empty = [column for column in frame if frame[column].isna().all()]
     frame = frame.astype(dict.fromkeys(empty, float))
-    text = {c: frame[c].str.replace("^'" + _FORMULA[1:], r"\1", regex=True) for c in _texts(frame)}
+    text = {c: frame[c].str.replace(f"^'{FORMULA}", r"\1", regex=True) for c in _texts(frame)}
     counts = [column for column in frame.select_dtypes("integer") if column not in whole]
     return frame.assign(**text).astype(dict.fromkeys(counts, float))
 

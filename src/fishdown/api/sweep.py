@@ -11,6 +11,7 @@ from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.ranges import grid, latin_hypercube, read_ranges
 from fishdown.analysis.sweep import Sweep
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, journal_beside, prepare
 from fishdown.core.errors import InputError
 from fishdown.views.page import Summary
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def sweep(
     scenario: Source,
     vary: Mapping[str, Any],

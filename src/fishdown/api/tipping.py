@@ -13,6 +13,7 @@ from fishdown.analysis.steady.branches import follow
 from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.loops import find_cycles
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError
 from fishdown.views.page import Summary
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HEAD = ("format", "versions", "command", "title", "seed")
 
 
+@typed
 def tipping(
     scenario: Source,
     vary: Mapping[str, Any] | None = None,

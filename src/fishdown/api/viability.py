@@ -14,6 +14,7 @@ from fishdown.analysis.viability.paths import Paths, follow, require_limits
 from fishdown.analysis.viability.problem import Kernel, with_limits_of_today
 from fishdown.analysis.viability.study import KernelOptions, find_kernel
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.api.sweep import sweep
 from fishdown.core.errors import InputError
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def viability(
     scenario: Source,
     vary: Mapping[str, Any] | None = None,

@@ -11,6 +11,7 @@ from fishdown.analysis.ranges import read_range
 from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.yields import FACTOR, YieldCurve
 from fishdown.api import storage
+from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
 from fishdown.core.errors import InputError
 from fishdown.views.page import Summary
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from fishdown.views.style import Chart
 
 
+@typed
 def yields(
     scenario: Source,
     vary: Mapping[str, Any] | None = None,
