@@ -24,7 +24,9 @@ _PANELS, _LABELS = 9, 5
 
 def tipping_charts(plan: Plan, record: dict[str, Any], table: "pd.DataFrame") -> dict[str, Chart]:
     """Return the diagram, the simulated loop and, for two keys, the map."""
-    names = [n for n in table.columns[4:] if not n.startswith("effort") and table[n].nunique() > 1]
+    values = table.iloc[:, 4:]
+    moves = values.max() - values.min() > 1e-9 * values.abs().max()  # by more than rounding
+    names = [n for n in values.columns if not n.startswith("effort") and moves[n]]
     parts = [name for name in names if "." in name]
     totals = [n for n in names if "." not in n and (n != "biomass" or len(parts) > _PANELS - 2)]
     room = _PANELS - len(totals)
