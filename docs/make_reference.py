@@ -1,0 +1,324 @@
+"""Write docs/reference/ from the code: `python docs/make_reference.py`. A test checks the pages."""
+
+import inspect
+import json
+import math
+import re
+import textwrap
+import typing
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import fishdown
+from fishdown.abm.behaviours.base import BEHAVIOURS
+from fishdown.abm.plan import Plan
+from fishdown.abm.policy.base import INSTRUMENTS
+from fishdown.abm.scenario import built_in
+from fishdown.abm.seascapes.base import SEASCAPES
+from fishdown.cli.app import app
+from fishdown.core.schema import Parameter, Section
+from fishdown.ecosystems.base import ECOSYSTEMS
+
+FOLDER = Path(__file__).parent / "reference"
+NOTICE = "<!-- Written by docs/make_reference.py. Change the code, then run that. -->\n"
+
+# Each table of a scenario: its heading, its class in fishdown.abm, and the page that explains it.
+TABLES = (
+    ("Top level", "plan.Document", "scenarios.md"),
+    ("`[time]`", "timeline.Time", "scenarios.md#time"),
+    ("`[units]`", "plan.Units", "scenarios.md"),
+    ("`[seascape]`", "seascapes.base.Seascape", "seascapes.md"),
+    ("`[fleets.NAME]`", "fleet_tables.FleetTable", "fleets.md"),
+    ("`[fleets.NAME.metiers.NAME]`", "fleet_tables.Metier", "fleets.md"),
+    ("`[fleets.NAME.friends]`", "behaviours.friends.Network", "fleets.md#explore-exploit-imitate"),
+    ("`[fleets.NAME.trips]`", "fleet_tables.Trips", "vessels.md#trips"),
+    ("`[fleets.NAME.traits]`", "traits.TraitTable", "vessels.md#traits"),
+    ("`[fleets.NAME.traits.TRAIT]`", "traits.Law", "vessels.md#traits"),
+    ("`[policy.NAME]`", "policy.base.Instrument", "policy.md"),
+    ("`[policy.NAME.patches]`", "policy.extent.Share", "policy.md#closure"),
+    ("`[policy.NAME.rule]`", "quotas.control.Rule", "quotas.md#control-rules"),
+    ("`[entry.FLEET]`", "features.entry.EntryTable", "economics.md#entry-and-exit"),
+    ("`[market.SPECIES]`", "features.market.MarketTable", "economics.md"),
+    ("`[economics]`", "plan.Economics", "indicators.md#metrics"),
+    ("`[habitat.NAME]`", "features.habitat.HabitatTable", "habitat.md"),
+    ("`[habitat.NAME.links.NAME]`", "features.habitat.Link", "habitat.md"),
+    ("`[bycatch.NAME]`", "features.side_flows.BycatchTable", "side-flows.md#bycatch"),
+    ("`[side_stocks.NAME]`", "features.side_flows.SideStockTable", "side-flows.md#side-stocks"),
+    ("`[noise.NAME]`", "noise.Source", "scenarios.md#noise"),
+    ("`[shocks.NAME]`", "features.shocks.Shock", "scenarios.md#shocks"),
+    ("`[trends.NAME]`", "features.trends.Trend", "scenarios.md#trends"),
+    ("`[constraints.NAME]`", "constraints.ConstraintTable", "indicators.md#constraints"),
+    ("`[indicators]`", "indicators.community.IndicatorSettings", "indicators.md"),
+    ("`[fishing_down]`", "features.fishing_down.Balance", "fishing-down.md"),
+    ("`[optimise]`", "choices.Choices", "optimise.md"),
+    ("`[calibrate]`", "choices.Fitting", "calibrate.md"),
+    ("`[feedback]`", "features.feedback.FeedbackTable", "viability.md#the-feedback-rule"),
+    ("`[tree]`", "features.tree.TreeTable", "tree.md#the-saved-scenario"),
+)
+
+AXES = dict.fromkeys(("component", "fish", "mobile"), "species or class") | dict.fromkeys(
+    ("gear", "metier"), "fleet or métier"
+)
+
+# The members of these classes are the engine's own, apart from those listed.
+HOOKS = {"Behaviour": ["choose"], "Component": [], "Dynamics": [], "Kernel": []}
+
+KEYS = """# Scenario keys
+
+A key marked ◆ is a *parameter*: it takes any [form of value](../scenarios.md#values), and is the
+fastest kind to sweep. Units are the scenario's own. Where the default is blank, the key is optional
+or has an alternative. Each ecosystem's keys are on [their own page](ecosystem-keys.md).
+"""
+
+ECOSYSTEM_KEYS = """# Ecosystem keys
+
+The keys of `[ecosystem]`, for each `model`. They are marked as [the other keys](keys.md) are.
+"""
+
+COMMANDS = """# Commands and flags
+
+This is the text of `fishdown COMMAND --help`. [Commands and results](../commands.md) describes the
+result folders and exit statuses.
+"""
+
+PYTHON = """# Python
+
+These are the names of `fishdown.__all__`, which are [all that is public](../compatibility.md).
+"""
+
+SCENARIOS = """# Built-in scenarios
+
+Run one with `fishdown run NAME`, or copy it to edit with `fishdown new NAME DIR`. Most are
+illustrations: a report marks each value as published, derived, fitted or assumed.
+"""
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a Markdown table, without the columns that are empty."""
+    cells = [[_cell(text) for text in row] for row in rows]
+    kept = [i for i in range(len(head)) if any(row[i] for row in cells)]
+    lines = ["| " + " | ".join(row[i] for i in kept) + " |" for row in (head, *cells)]
+    return "\n".join([lines[0], "|" + "---|" * len(kept), *lines[1:]]) + "\n" if cells else ""
+
+
+def _cell(text: str) -> str:
+    parts = " ".join(text.split()).split("`")
+    parts[::2] = [re.sub(r"([*|])", r"\\\1", part).replace("<", "&lt;") for part in parts[::2]]
+    return "`".join(parts)
+
+
+def section_at(path: str) -> type[Section]:
+    """Return the class with this dotted name under `fishdown.abm`."""
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"fishdown.abm.{module}"), name)
+
+
+def variants(section: type[Section]) -> dict[str, type[Section]]:
+    """Return the classes that add keys to a table, each under the line that chooses it."""
+    if section is section_at("noise.Source"):
+        return {
+            '`law = "normal"`, `"uniform"` or `"lognormal"`': section_at("noise.NoiseSource"),
+            '`law = "event"`': section_at("noise.EventSource"),
+            '`law = "table"`': section_at("noise.TableSource"),
+        }
+    key, registry = {
+        "Ecosystem": ("model", ECOSYSTEMS),
+        "Seascape": ("kind", SEASCAPES),
+        "FleetTable": ("behaviour", BEHAVIOURS),
+        "Instrument": ("kind", INSTRUMENTS),
+    }.get(section.__name__, ("", {}))
+    own = {n: part for n, part in registry.items() if part.__module__.startswith("fishdown.")}
+    return {f'`{key} = "{name}"`': own[name] for name in sorted(own)}
+
+
+def _written(value: Any) -> str:
+    if value in (None, "", [], {}):
+        return ""
+    if isinstance(value, float):
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"`{value:.4g}`")
+    return f"`{json.dumps(value)}`"
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    if typing.get_origin(annotation) is typing.Literal:
+        yield from map(_written, typing.get_args(annotation))
+    else:
+        for inner in typing.get_args(annotation):
+            yield from _choices(inner)
+
+
+def _allowed(rule: Parameter) -> Iterator[str]:
+    if rule.maximum < math.inf and not rule.positive:
+        yield f"{rule.minimum:g} to {rule.maximum:g}"
+    elif rule.minimum > -math.inf:
+        low = "> 0" if rule.positive else f"≥ {rule.minimum:g}"
+        yield low + (f", ≤ {rule.maximum:g}" if rule.maximum < math.inf else "")
+    if rule.by:
+        yield "by row and column" if len(rule.by) > 1 else f"by {AXES.get(rule.by[0], 'species')}"
+
+
+def key_table(section: type[Section], less: type[Section] | None = None) -> str:
+    """Return the keys of a class, without those that `less` describes in the same words."""
+    rows, shared = [], less.model_fields if less else {}
+    for name, field in section.model_fields.items():
+        if name in shared and shared[name].description == field.description:
+            continue
+        rule = section.parameters().get(name)
+        key = f"`{field.alias or name}`" + ("&nbsp;◆" if rule else "")
+        default = "required" if field.is_required() else _written(field.default)
+        takes = ", ".join(_allowed(rule) if rule else _choices(field.annotation))
+        rows.append((key, default, rule.unit if rule else "", takes, field.description or ""))
+    return table(("Key", "Default", "Unit", "Takes", "Meaning"), rows)
+
+
+def keys() -> Iterator[str]:
+    """Yield the page of every table but the ecosystem's."""
+    yield KEYS
+    for heading, path, page in TABLES:
+        section = section_at(path)
+        yield f"## {heading}\n\nSee [{_title(page)}](../{page}).\n"
+        if path == "fleet_tables.FleetTable":
+            yield "A fleet also takes the keys of a métier, and those of its behaviour.\n"
+            yield key_table(section, section_at("fleet_tables.Metier"))
+        else:
+            yield key_table(section)
+        if path == "plan.Document":
+            yield "The file may also hold `extends`, and any of the tables below.\n"
+        for line, variant in variants(section).items():
+            own = key_table(variant, section if issubclass(variant, section) else None)
+            yield f"### {line}\n\n{own or 'It has no keys of its own.'}".rstrip() + "\n"
+
+
+def _title(page: str) -> str:
+    return (FOLDER.parent / page.partition("#")[0]).read_text("utf-8").split("\n")[0][2:]
+
+
+def ecosystem_keys() -> Iterator[str]:
+    """Yield the page of the ecosystems' keys."""
+    yield ECOSYSTEM_KEYS
+    for model in variants(fishdown.Ecosystem).values():
+        yield f"## `{model.name}`\n\nSee [its equations](../ecosystems/{model.name}.md).\n"
+        yield key_table(model)
+
+
+def scenarios() -> Iterator[str]:
+    """Yield the page of built-in scenarios."""
+    plans = {name: Plan(fishdown.Scenario.read(name)) for name in built_in()}
+    yield SCENARIOS
+    for model in sorted({plan.ecosystem.name for plan in plans.values()}):
+        own = [(f"`{n}`", p.document.title) for n, p in plans.items() if p.ecosystem.name == model]
+        yield f"## On [`{model}`](../ecosystems/{model}.md)\n"
+        yield table(("Name", "Shows"), own)
+
+
+def _flag(option: Any) -> tuple[str, str, str]:
+    names = ", ".join((*option.opts, *option.secondary_opts))
+    if option.param_type_name == "argument":
+        names = option.metavar or option.name.upper()
+    elif not option.is_flag:
+        names += f" {option.metavar or option.name.upper()}"
+    default = option.default
+    shown = "" if isinstance(default, bool) else _written(default).replace('"', "")
+    return (
+        f"`{names}`".replace("|", "`, `"),
+        "required" if option.required else shown,
+        option.help or "",
+    )
+
+
+def commands() -> Iterator[str]:
+    """Yield the page of commands. Flags that most commands share are described once."""
+    found = dict(sorted(typer.main.get_command(app).commands.items()))
+    flags = {name: [_flag(option) for option in found[name].params] for name in found}
+    every = [flag for own in flags.values() for flag in own if flag[0].startswith("`--")]
+    shared = [flag for flag in dict.fromkeys(every) if every.count(flag) >= 5]
+    yield COMMANDS
+    yield "## Shared flags\n"
+    yield table(("Flag", "Default", "Meaning"), shared)
+    for name, command in found.items():
+        yield f"## `{name}`\n\n{inspect.cleandoc(command.help)}\n"
+        yield table(("Argument", "Default", "Meaning"), (f for f in flags[name] if f not in shared))
+        if also := [f"`{flag[0][1:-1].split()[0]}`" for flag in flags[name] if flag in shared]:
+            yield f"It also takes {', '.join(also)}.\n"
+
+
+def _docstring(thing: Any) -> Iterator[str]:
+    text = inspect.getdoc(thing) or ""
+    for part in re.split(r"\n\n(?=\S)", text):
+        title, _, body = part.partition(":\n")
+        if title in ("Args", "Attributes"):
+            entries = re.split(r"\n(?=\S)", textwrap.dedent(body))
+            pairs = (entry.split(": ", 1) for entry in entries)
+            head = "Argument" if title == "Args" else "Attribute"
+            yield table((head, "Meaning"), ((f"`{name}`", meaning) for name, meaning in pairs))
+        else:
+            yield part + "\n"
+
+
+def _call(name: str, function: Any) -> str:
+    """Return how a function is called, without the annotations, which name private types."""
+    given = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in given if p.name not in ("self", "cls")]
+    return f"{name}{inspect.Signature(bare)}".replace("Ellipsis", "...")
+
+
+def _members(kind: type) -> Iterator[tuple[str, str]]:
+    """Yield the public methods and properties that a class defines itself."""
+    for name, member in list(vars(kind).items()):
+        inner = getattr(member, "fget", None) or getattr(member, "func", None)
+        function = inner or getattr(member, "__func__", member)
+        public = name in HOOKS.get(kind.__name__, [name]) and not name.startswith(("_", "model_"))
+        if public and inspect.isfunction(function) and f"  {name}: " not in kind.__doc__:
+            label = name if inner else _call(name, function)
+            yield f"`{label}`", inspect.getdoc(function) or ""
+
+
+def _describe(name: str, thing: Any) -> Iterator[str]:
+    yield f"### `{name}`\n"
+    if thing is fishdown.Value:
+        yield "The annotation of a key that is declared with `parameter`.\n"
+        return
+    if inspect.isfunction(thing) or thing is fishdown.FisheryModel:
+        call = _call(f"fishdown.{name}", thing.__init__ if inspect.isclass(thing) else thing)
+        yield f"```py\n{textwrap.fill(call, 80, subsequent_indent='    ')}\n```\n"
+    yield from _docstring(thing)
+    if inspect.isclass(thing):
+        yield table(("Member", "Does"), _members(thing))
+
+
+def python() -> Iterator[str]:
+    """Yield the page of public names."""
+    groups: dict[str, list[str]] = {"Functions": [], "Results": [], "Models": [], "Errors": []}
+    for name in fishdown.__all__:
+        if name.endswith("Error"):
+            groups["Errors"].append(name)
+        elif getattr(fishdown, name).__module__.startswith("fishdown.api"):
+            groups["Results" if name[0].isupper() else "Functions"].append(name)
+        else:
+            groups["Models"].append(name)
+    yield PYTHON
+    for title, names in groups.items():
+        yield f"## {title}\n"
+        if title == "Results":
+            yield "Every result prints as its summary, and has these.\n"
+            yield table(("Member", "Does"), _members(import_module("fishdown.api.results").Result))
+        for name in names:
+            yield from _describe(name, getattr(fishdown, name))
+
+
+def pages() -> dict[str, str]:
+    """Return the text of each page, by file name."""
+    makers = (keys, ecosystem_keys, scenarios, commands, python)
+    return {
+        f"{make.__name__.replace('_', '-')}.md": "\n".join(filter(None, (*make(), NOTICE)))
+        for make in makers
+    }
+
+
+if __name__ == "__main__":
+    for file, content in pages().items():
+        (FOLDER / file).write_text(content, encoding="utf-8")

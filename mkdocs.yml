@@ -1,0 +1,104 @@
+site_name: fishdown
+site_description: "An agent-based fishing simulator: adaptive fleets on spatial food webs"
+use_directory_urls: false  # so that the built pages open from a disk
+exclude_docs: |
+  *.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false
+  icon:
+    logo: material/fish
+  palette:
+    primary: teal
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+    - navigation.tabs
+extra_css: [manual.css]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start:
+      - Overview: index.md
+      - tutorial.md
+  - Guides:
+      - Fishing down: fishing-down.md
+      - regime-shifts.md
+      - reserves.md
+      - viability.md
+      - calibrate.md
+      - clusters.md
+      - extending.md
+  - Reference:
+      - Look-up:
+          - commands.md
+          - reference/commands.md
+          - reference/python.md
+          - reference/keys.md
+          - reference/ecosystem-keys.md
+          - reference/scenarios.md
+          - Indicators and metrics: indicators.md
+      - The fishery:
+          - scenarios.md
+          - tables.md
+          - Ecosystems:
+              - Overview: ecosystems/README.md
+              - community: ecosystems/community.md
+              - predator-prey: ecosystems/predator-prey.md
+              - size-web: ecosystems/size-web.md
+              - foraging-arena: ecosystems/foraging-arena.md
+              - age-structured: ecosystems/age-structured.md
+              - length-structured: ecosystems/length-structured.md
+              - size-spectrum: ecosystems/size-spectrum.md
+              - coral-reef: ecosystems/coral-reef.md
+              - coral-algae: ecosystems/coral-algae.md
+          - habitat.md
+          - seascapes.md
+          - maps.md
+          - fleets.md
+          - vessels.md
+          - side-flows.md
+          - policy.md
+          - economics.md
+          - quotas.md
+      - Experiments and searches:
+          - compare.md
+          - sweeps.md
+          - sensitivity.md
+          - optimise.md
+          - trade-offs.md
+          - tree.md
+          - evolve.md
+      - Stability:
+          - equilibria.md
+          - tipping.md
+          - basins.md
+          - early-warnings.md
+          - yields.md
+          - Large seascapes: large-systems.md
+      - Other tools:
+          - browser.md
+          - mesa.md
+          - import.md
+          - import-mizer.md
+  - About:
+      - odd.md
+      - validation.md
+      - gallery.md
+      - reproduce.md
+      - performance.md
+      - architecture.md
+      - compatibility.md
