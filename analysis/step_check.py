@@ -78,7 +78,10 @@ def check_step(
     verdict = "moved" if moved else "unclear" if unclear else "steady"
     size = "high" if verdict == "unclear" else "change"
     listed = sorted(moved or changes, key=lambda row: -row[size])
-    return check | {"verdict": verdict, "changes": listed[:_LISTED]}
+    distinct: dict[tuple[float, float], dict[str, Any]] = {}
+    for row in listed:  # with one fleet, its profit is also the total
+        distinct.setdefault((row["value"], row["at_half_step"]), row)
+    return check | {"verdict": verdict, "changes": [*distinct.values()][:_LISTED]}
 
 
 def _changes(

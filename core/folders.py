@@ -142,6 +142,7 @@ def _replace(target: Path, draft: Path, overwrite: bool) -> bool:
 def _fill(target: Path, draft: Path, overwrite: bool) -> bool:
     """Move the draft's files in one by one. There is no `run.json` while they are mixed."""
     turn = target / f"{_DRAFT}moving"  # only one process can hold this name
+    (draft / draft.name).mkdir()  # so that it is never empty, and free, while its holder lives
     if not _take(draft, turn):
         return False
     earlier = target / f"earlier-{draft.name[-8:]}"

@@ -24,7 +24,8 @@ def quiet_stop() -> Iterator[None]:
     def stop(number: int, _frame: Any) -> None:
         if timers:
             return  # a second Ctrl-C must not cut the tidying short
-        sys.unraisablehook = threading.excepthook = lambda _: None
+        sys.unraisablehook = lambda _: None
+        threading.excepthook = lambda _: None
         timers.append(threading.Timer(GRACE_SECONDS, _leave, [128 + number]))
         timers[0].daemon = True
         timers[0].start()

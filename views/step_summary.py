@@ -15,7 +15,7 @@ def with_step_check(summary: Summary, plan: Plan, check: Mapping[str, Any]) -> S
     if check["verdict"] == "steady" or not check["changes"]:
         return summary
     random = check["replicates"] > 1
-    headings = ["Metric", f"Step {check['step']:g}", f"Step {check['step'] / 2:g}", "Change"]
+    headings = ["Metric", "Own step", "Half step", "Change"]
     rows = [
         [
             row["metric"],
@@ -26,8 +26,9 @@ def with_step_check(summary: Summary, plan: Plan, check: Mapping[str, Any]) -> S
         ]
         for row in check["changes"]
     ]
-    listing = Listing("At half the step", headings + ["Allowing for chance"] * random, rows)
+    listing = Listing("At half the step", headings + ["Interval"] * random, rows)
     note = "In the step check, an indicator's change is a share of its largest size in the run."
+    note += f" Its values are means of {check['replicates']:,} replicates." * random
     return replace(summary, listings=[*summary.listings, listing], notes=[note, *summary.notes])
 
 
@@ -43,9 +44,14 @@ def _verdict(plan: Plan, check: Mapping[str, Any]) -> str:
     top = check["changes"][0]
     most = f"{top['metric']}, by {_percent(top['change'])}"
     if check["verdict"] == "moved":
+        advice = f"Set time.step={step / 2:.10g} or less, and check again."
+        if paced := [fleet.name for fleet in plan.fleets.all if fleet.behaviour.per_step]:
+            advice = (
+                f"The chances of {', '.join(paced)} are per step, so a shorter step also makes "
+                "vessels adapt faster: keep the step at the time between their decisions."
+            )
         return (
-            f"the answer moved by more than {threshold} at half the step, most in {most}. "
-            f"Set time.step={step / 2:.10g} or less, and check again."
+            f"the answer moved by more than {threshold} at half the step, most in {most}. {advice}"
         )
     if check["verdict"] == "steady":
         most = most if top["change"] >= 1e-5 else f"{top['metric']}, by less than 0.001%"

@@ -69,6 +69,8 @@ class Behaviour(Section):
     """Whether it moves vessels one by one, at random."""
     learns: ClassVar[bool] = False
     """Whether each vessel needs its own prospects and earnings, even if all are alike."""
+    per_step: ClassVar[bool] = False
+    """Whether its chances are per step and not per unit time, so that the step sets its pace."""
     smooth: ClassVar[bool] = False
     """Whether it is part of a continuous ecosystem's differential equations."""
     mean_field_note: ClassVar[str] = ""

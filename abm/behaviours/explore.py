@@ -177,6 +177,7 @@ class ExploreExploitImitate(Switching):
     name: ClassVar[str] = "explore-exploit-imitate"
     single_vessels: ClassVar[bool] = True
     learns: ClassVar[bool] = True
+    per_step: ClassVar[bool] = True
     mean_field_note: ClassVar[str] = (
         "explore-exploit-imitate has no closed mean field, so the replicator equation stands in, "
         "at which a gain of one running cost multiplies the odds by e in a year. Its equilibria "

@@ -60,6 +60,11 @@ class Line(Grid):
 
     def dimensions(self) -> tuple[int, int]:
         """Return one row, and the number of patches."""
+        if self.patches and self.shape not in (None, self.patches, [self.patches]):
+            raise InputError(
+                f"seascape.shape is {self.shape}, but this line has {self.patches} patches; "
+                "change seascape.patches instead"
+            )
         given = self.patches or self.shape
         if isinstance(given, list) and len(given) == 1:
             given = given[0]
