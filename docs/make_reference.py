@@ -79,7 +79,7 @@ ECOSYSTEM_KEYS = """# Ecosystem keys
 The keys of `[ecosystem]`, for each `model`. They are marked as [the other keys](keys.md) are.
 """
 
-COMMANDS = """# Commands and flags
+COMMANDS = """# Flags of each command
 
 This is the text of `fishdown COMMAND --help`. [Commands and results](../commands.md) describes the
 result folders and exit statuses.
@@ -284,7 +284,7 @@ def _describe(name: str, thing: Any) -> Iterator[str]:
         return
     if inspect.isfunction(thing) or thing is fishdown.FisheryModel:
         call = _call(f"fishdown.{name}", thing.__init__ if inspect.isclass(thing) else thing)
-        yield f"```py\n{textwrap.fill(call, 80, subsequent_indent='    ')}\n```\n"
+        yield f"```text\n{textwrap.fill(call, 80, subsequent_indent='    ')}\n```\n"
     yield from _docstring(thing)
     if inspect.isclass(thing):
         yield table(("Member", "Does"), _members(thing))

@@ -39,19 +39,19 @@ NOT_RUN = {
 }
 
 # Added to a command whose output its page does not quote. Of a repeated flag, the last counts.
-SMALL = {
-    "basins": "--samples 8 --resolution 4",
-    "compare": "--replicates 2",
-    "early-warnings": "--replicates 4",
-    "evolve": "--duration 1e6 --replicates 2",
-    "optimise": "--budget 40",
-    "run": "--replicates 2",
-    "sensitivity": "--samples 4 --replicates 2",
-    "sweep": "--replicates 1",
-    "tipping": "--budget 0.02",
-    "viability": "--replicates 4",
-    "yields": "--budget 0.02",
-}
+SMALL = [
+    "basins --samples 8 --resolution 4",
+    "compare --replicates 2",
+    "early-warnings --replicates 4",
+    "evolve --duration 1e6 --replicates 2",
+    "optimise --budget 40",
+    "run --replicates 2",
+    "sensitivity --samples 4 --replicates 2",
+    "sweep --replicates 1",
+    "tipping --budget 0.02",
+    "viability --replicates 4",
+    "yields --budget 0.02",
+]
 
 # The fishery that fragments are put on, unless their page has a base of its own.
 BASE = """
@@ -134,7 +134,8 @@ class Reader:
             at = given.index("--scheduler")
             del given[at : at + 2]
         if any("--no-report" in option.opts for option in command.params):
-            given += ["--no-report", *([] if quoted else SMALL.get(name, "").split())]
+            small = {own: flags for own, *flags in map(str.split, SMALL)}
+            given += ["--no-report", *([] if quoted else small.get(name, []))]
         status, printed, errors = self.cli(name, *given)
         assert status == 0, f"{line}\n{errors}"
         return printed
@@ -204,7 +205,7 @@ def test_a_page_runs_and_prints_what_it_says(page, reader):
                 assert " ".join(["", *numbers(line), ""]) in found, f"{line}\nis not in\n{printed}"
         elif title:
             Path(title).write_text(block, "utf-8")
-        if language not in ("text", "py"):  # `py` is a signature in the reference
+        if language != "text":
             printed = getattr(reader, language)(block, quoted=after[1] == "Output")
 
 
@@ -212,6 +213,19 @@ def test_a_page_runs_and_prints_what_it_says(page, reader):
 def test_no_command_stands_outside_a_fence(page):
     rest = FENCE.sub("", page.read_text("utf-8"))
     assert not re.findall(r"^(?: {4,}(?:fishdown|pip|python) | *```).*", rest, re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_flags_in_the_text_exist(page):
+    flags = {
+        name: {"--help", *(flag for option in command.params for flag in option.opts)}
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+    for code in re.findall(r"`([^`]+)`", FENCE.sub("", page.read_text("utf-8"))):
+        first = code.removeprefix("fishdown ").split(" ")[0]
+        if first in flags or first.startswith("--"):
+            known = flags.get(first) or set().union(*flags.values())
+            assert set(re.findall(r"--[a-z][a-z-]+", code)) <= known, code
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=name_of)
