@@ -202,7 +202,7 @@ def load(folder: Folder) -> Any:
             raise InputError(f"{folder} was written by a newer fishdown; upgrade to open it")
         if (module := record["command"].replace("-", "_")).isidentifier():
             import_module(f"fishdown.api.{'import_model' if module == 'import' else module}")
-        if "scenario.toml" in record.get("files", ["scenario.toml"]):
+        if "scenario.toml" in record.pop("files", ["scenario.toml"]):
             scenario = Scenario.read(folder / "scenario.toml")
         else:
             scenario = heading(record["title"], folder.name).with_values({"seed": record["seed"]})
