@@ -8,7 +8,7 @@ AIM = 60.0
 
 
 def _row(name: str) -> Row:
-    fishdown.optimise(name, budget=10, replicates=2)  # compiles what it needs
+    fishdown.optimise(name, candidates=10, replicates=2)  # compiles what it needs
     seconds, result = timed(lambda: fishdown.optimise(name), 1)
     today, richest, safest = (
         result.strategies[own].search_metrics for own in ("status_quo", "npv", "ecoviable")

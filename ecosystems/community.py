@@ -186,7 +186,10 @@ class Community(Ecosystem):
         for i, name in enumerate(labels):
             limited = effects[i * len(labels) + i].given
             if not bounded[i] and (self.form == "gompertz" or shaped[i] or not limited):
-                raise InputError(f"ecosystem.K.{name} is missing; add its carrying capacity")
+                other = f", or a negative ecosystem.s.{name}.{name}" * (
+                    self.form == "logistic" and not shaped[i]
+                )
+                raise InputError(f"ecosystem.K.{name} is missing; add its carrying capacity{other}")
             if not bounded[i] and not started[i]:
                 raise InputError(f"ecosystem.initial.{name} is missing; add its starting density")
         for cell, has_capacity in zip(self._cells("r", reader), bounded, strict=True):

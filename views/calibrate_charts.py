@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.findings import Findings
+from fishdown.calibration.fitting.findings import Findings
 from fishdown.views.style import INK, LIMIT, PALETTE, Chart, panels, short_ticks
 from fishdown.views.words import with_unit
 

@@ -1,7 +1,7 @@
 """A fit in words."""
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.findings import Findings
+from fishdown.calibration.fitting.findings import Findings
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.words import counted, number, span
 

@@ -39,4 +39,4 @@ def reserve_findings(found: Findings) -> list[str]:
         return [*lines, f"All {tried} that fit were tried."]
     if few := search["screened_on"]:
         tried += f" on {counted(few, 'replicate')}, and the finalists on {found.replicates[0]:,}"
-    return [*lines, f"The search tried {tried}. A larger --budget may find a better one."]
+    return [*lines, f"The search tried {tried}. More --candidates may find a better one."]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.sensitivity import Findings
+from fishdown.calibration.sensitivity.study import Findings
 from fishdown.core.tables import slug
 from fishdown.views.sensitivity_summary import key_label, ranked
 from fishdown.views.style import INK, PALETTE, Chart, panels, short_ticks

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.sensitivity import Findings
+from fishdown.calibration.sensitivity.study import Findings
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.sweep_summary import output_label, written
 from fishdown.views.words import counted, number, span

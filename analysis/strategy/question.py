@@ -47,7 +47,9 @@ class Question:
         if self.confidence is not None and not 0 < self.confidence <= 1:
             raise InputError(f"confidence is {self.confidence}; give a probability, such as 0.9")
         if self.budget is not None and not 10 <= self.budget <= MAX_CANDIDATES:
-            raise InputError(f"budget is {self.budget}; it must be from 10 to {MAX_CANDIDATES:,}")
+            raise InputError(
+                f"candidates is {self.budget}; it must be from 10 to {MAX_CANDIDATES:,}"
+            )
         if self.at_equilibrium and self.periods is not None:
             raise InputError("an equilibrium has no periods; leave out one of the two")
         if self.reserve is None and self.closure is not None:

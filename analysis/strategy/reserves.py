@@ -162,7 +162,7 @@ class Designer:
 
         self.site, patches = site, site.plan.sea.patches
         require_memory(
-            (3.0 * (budget or _BUDGET) + 50_000) * patches, "use fewer patches or a smaller budget"
+            (3.0 * (budget or _BUDGET) + 50_000) * patches, "use fewer patches or candidates"
         )
         self._every = site.shapes.every(budget or max(_BUDGET, _CHEAP_LANES // patches))
         self._budget = (budget or _BUDGET) if self._every is None else len(self._every)

@@ -77,8 +77,8 @@ def test_a_scenario_takes_its_tables_to_the_workers(dask, tmp_path):
 
 def test_a_search_finds_the_same_strategies_on_a_cluster(dask):
     scenario = stock(more={"replicates": 4, **NOISE})
-    here = fishdown.optimise(scenario, budget=30)
-    assert fishdown.optimise(scenario, budget=30, scheduler=dask[0]).to_dict() == here.to_dict()
+    here = fishdown.optimise(scenario, candidates=30)
+    assert fishdown.optimise(scenario, candidates=30, scheduler=dask[0]).to_dict() == here.to_dict()
 
 
 def test_a_sweep_survives_the_loss_of_a_worker(dask):

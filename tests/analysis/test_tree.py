@@ -69,7 +69,7 @@ def test_small_trees_overfit_exactly_as_brute_force_says(tmp_path):
 @pytest.mark.parametrize("objective", ["viability", "npv"])
 def test_the_search_of_a_continuous_range_does_as_well_as_a_full_grid(objective, tmp_path):
     paths = np.random.default_rng(1).choice(EVERY_PATH, 32)
-    best = solve(on_paths(paths, tmp_path), Tree(4, 4, 8), "0:0.5", objective, budget=3000)
+    best = solve(on_paths(paths, tmp_path), Tree(4, 4, 8), "0:0.5", objective, candidates=3000)
     efforts, which = np.linspace(0, 0.5, 101), ["viability", "npv"].index(objective)
     every = follow(efforts[:, None, None, None], efforts[:, None, None], as_tree(paths, 4))[which]
     assert not best.exact
@@ -114,7 +114,7 @@ def test_if_no_path_can_be_viable_the_tree_spends_least_time_in_crisis():
     assert best.scores["time_in_crisis"] == shortest.scores["time_in_crisis"] < 9
 
 
-SMALL = {"tree": 2033, "branches": "3x2", "budget": 200, "objective": "mean.catch"}
+SMALL = {"tree": 2033, "branches": "3x2", "candidates": 200, "objective": "mean.catch"}
 TWO = {f"fleets.{name}.multiplier": "0:6" for name in ("lagoon_motorised", "reef_motorised")}
 
 

@@ -20,13 +20,13 @@ NOISE = {"noise.weather": {"parameter": "ecosystem.r", "law": "lognormal", "sd":
 @given(st.floats(0.2, 0.9), st.floats(0.5, 6.0))
 def test_msy_and_mey_of_a_logistic_stock(r, cost):
     scenario = stock(more={"ecosystem.r": r}, cost=cost)
-    found = fishdown.optimise(scenario, {EFFORT: (0, 200)}, at_equilibrium=True, budget=150)
+    found = fishdown.optimise(scenario, {EFFORT: (0, 200)}, at_equilibrium=True, candidates=150)
     assert found.strategies["msy"].metrics["catch"] == pytest.approx(250 * r, rel=1e-8)
     assert found.controls[EFFORT] == pytest.approx(100 * r * (1 - cost / 10), rel=1e-4)
 
 
 def test_a_sole_owner_earns_more_than_the_replicator():
-    found = fishdown.optimise(harvest(effort=0.5), at_equilibrium=True, budget=200).strategies
+    found = fishdown.optimise(harvest(effort=0.5), at_equilibrium=True, candidates=200).strategies
     for name, share, profit in (("status_quo", 0.88, 0.0325), ("sole_owner", 0.76, 0.035)):
         assert found[name].metrics["share.coastal.prey"] == pytest.approx(share, rel=1e-4)
         assert found[name].metrics["profit"] == pytest.approx(profit, rel=1e-4)
@@ -48,7 +48,7 @@ def test_the_best_worst_year_of_a_depleted_stock_is_its_surplus():
 
 
 def test_a_limit_binds_and_one_out_of_reach_is_said_to_be():
-    ask = {"controls": {EFFORT: (0, 100)}, "objective": "catch", "budget": 200}
+    ask = {"controls": {EFFORT: (0, 100)}, "objective": "catch", "candidates": 200}
     found = fishdown.optimise(stock(300), require="biomass>=800", **ask)
     assert found.controls[EFFORT] == pytest.approx(20, rel=1e-6)
     assert "No candidate meets" in str(fishdown.optimise(stock(), require="biomass>=2000", **ask))
@@ -57,7 +57,7 @@ def test_a_limit_binds_and_one_out_of_reach_is_said_to_be():
 def test_the_margin_can_be_the_objective():
     # The room to the floor of 400 is greatest, all the way from the start, with no fishing.
     floor = {"constraints": {"safe": {"indicator": "biomass", "min": 400.0}}}
-    found = fishdown.optimise(stock(10, floor), {EFFORT: (0, 100)}, "margin", budget=100)
+    found = fishdown.optimise(stock(10, floor), {EFFORT: (0, 100)}, "margin", candidates=100)
     assert found.metrics["margin"] == pytest.approx(1000 / 400 - 1)
 
 
@@ -71,7 +71,7 @@ def test_whole_and_listed_controls():
 
 def test_the_winner_is_scored_on_draws_that_the_search_never_saw():
     scenario = stock(30, {**NOISE, "replicates": 20}, effort=90.0)
-    best = fishdown.optimise(scenario, {EFFORT: (10, 100)}, budget=100).strategies["ecoviable"]
+    best = fishdown.optimise(scenario, {EFFORT: (10, 100)}, candidates=100).strategies["ecoviable"]
     scores = fishdown.run(best.scenario, replicates=420).scores
     assert best.search_metrics["viability"] == scores["viability"][:20].mean() == 1
     assert best.metrics["viability"] == scores["viability"][20:].mean() < 1
@@ -83,13 +83,13 @@ def test_a_confidence_gives_the_least_change_that_reaches_it():
     rows = fishdown.sweep(scenario, efforts, outputs=["viability"]).rows
     nearest = rows[EFFORT][rows["viability"] >= 0.7].max()
     assert fishdown.optimise(scenario, efforts, confidence=0.7).controls[EFFORT] == nearest
-    free = fishdown.optimise(scenario, {EFFORT: "10:90"}, confidence=0.7, budget=300)
+    free = fishdown.optimise(scenario, {EFFORT: "10:90"}, confidence=0.7, candidates=300)
     assert nearest <= free.controls[EFFORT] < nearest + 2
 
 
 def test_a_relative_limit_cannot_be_met_by_lowering_its_own_reference():
     food = {"constraints.food": {"indicator": "catch", "min": {"relative": 0.9}}}
-    found = fishdown.optimise(stock(30, food), budget=100)
+    found = fishdown.optimise(stock(30, food), candidates=100)
     assert found.metrics["viability"] == 0  # 225 a year is more than the MSY of 125
     assert "No candidate is viable" in str(found)
 
@@ -120,7 +120,7 @@ def test_moorea_passes_its_lower_peaks():
 
 def test_an_interrupted_search_keeps_its_best_and_resumes(tmp_path, monkeypatch):
     ask = (stock(30, {**NOISE, "replicates": 5}), {EFFORT: (0, 100)}, "npv")
-    whole, run, batches = fishdown.optimise(*ask, budget=200), Engine.run, []
+    whole, run, batches = fishdown.optimise(*ask, candidates=200), Engine.run, []
 
     def counted(engine, candidates=None, **options):
         if candidates:
@@ -132,18 +132,20 @@ def test_an_interrupted_search_keeps_its_best_and_resumes(tmp_path, monkeypatch)
 
     monkeypatch.setattr(Engine, "run", counted)
     with pytest.raises(KeyboardInterrupt):
-        fishdown.optimise(*ask, budget=200, out=tmp_path / "out")
+        fishdown.optimise(*ask, candidates=200, out=tmp_path / "out")
     (so_far,) = tmp_path.glob("*.best-so-far")
     assert (
         fishdown.run(so_far).metrics["npv"] > whole.strategies["status_quo"].search_metrics["npv"]
     )
-    assert fishdown.optimise(*ask, budget=200, out=tmp_path / "out").to_dict() == whole.to_dict()
+    assert (
+        fishdown.optimise(*ask, candidates=200, out=tmp_path / "out").to_dict() == whole.to_dict()
+    )
     assert sum(batches) == whole.strategies["best"].tried
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 
 def test_the_command_gives_the_table_and_its_folder_opens_again(cli, tmp_path):
-    status, out, _ = cli("optimise", "biscay", "--budget", 40, "--replicates", 5, "--json")
+    status, out, _ = cli("optimise", "biscay", "--candidates", 40, "--replicates", 5, "--json")
     document = json.loads(out)
     assert status == 0
     assert list(document["strategies"]) == ["status_quo", "npv", "ecoviable"]

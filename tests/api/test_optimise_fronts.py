@@ -51,7 +51,7 @@ def test_two_fleets_share_effort_as_the_closed_form_says():
     ecosystem = {"model": "community", "species": ["a", "b"], "r": [1.5, 0.9], "K": [0.75, 1.8]}
     scenario = {"format": 1, "time": {"end": 50}, "ecosystem": ecosystem, "fleets": fleets}
     controls = {f"fleets.{name}.effort": (0.0, 1.0) for name in fleets}
-    ask = {"controls": controls, "at_equilibrium": True, "budget": 600}
+    ask = {"controls": controls, "at_equilibrium": True, "candidates": 600}
     point = fishdown.optimise(scenario, objective="catch", require="conservation>=0.6", **ask)
     one, two = point.controls.values()
     found = (one + two, one / (one + two), point.metrics["catch"])
@@ -62,7 +62,9 @@ def test_two_fleets_share_effort_as_the_closed_form_says():
 
 def test_the_fleets_of_french_guiana():
     objectives = ["catch", "conservation"]
-    found = fishdown.optimise("guiana-fleets", None, objectives, at_equilibrium=True, budget=6000)
+    found = fishdown.optimise(
+        "guiana-fleets", None, objectives, at_equilibrium=True, candidates=6000
+    )
     for floor, best in ((0.6, 211585), (0.3, 388172), (0.0, 416358), (-1.0, 531459)):
         reached = found.front.query(f"conservation >= {floor}")["catch"].max()
         assert 0.98 * best <= reached <= 1.0001 * best
@@ -73,7 +75,7 @@ def test_a_noisy_front_is_scored_on_fresh_draws_and_reopens(tmp_path):
     noise = {"noise.weather": {"parameter": "ecosystem.r", "law": "lognormal", "sd": 0.6}}
     scenario, objectives = stock(20, {**noise, "replicates": 5}), ["mean.catch", "min.biomass"]
     found = fishdown.optimise(
-        scenario, {EFFORT: (0, 100)}, objectives, budget=100, out=tmp_path / "o"
+        scenario, {EFFORT: (0, 100)}, objectives, candidates=100, out=tmp_path / "o"
     )
     row = found.front.iloc[len(found.front) // 2]
     catch = series(scenario.with_values({EFFORT: row[EFFORT], "replicates": 105}), ["catch"])[0]
@@ -86,7 +88,12 @@ def test_a_noisy_front_is_scored_on_fresh_draws_and_reopens(tmp_path):
 
 
 def test_a_front_that_no_candidate_qualifies_for_is_empty(tmp_path):
-    ask = {"require": "biomass>=2000", "at_equilibrium": True, "budget": 60, "out": tmp_path / "o"}
+    ask = {
+        "require": "biomass>=2000",
+        "at_equilibrium": True,
+        "candidates": 60,
+        "out": tmp_path / "o",
+    }
     found = fishdown.optimise(stock(), {EFFORT: (0, 100)}, ["catch", "biomass"], **ask)
     assert found.to_dict()["front"] == fishdown.load(tmp_path / "o").to_dict()["front"] == []
     assert "No candidate meets" in str(found)
@@ -102,13 +109,16 @@ def test_the_unbeaten_are_those_that_no_other_beats(seed, objectives):
 
 def test_a_scenarios_own_front_is_set_beside_today_at_equilibrium():
     own = {"objectives": ["catch", "biomass"], "at_equilibrium": True}
-    found = fishdown.optimise(stock(3, {"optimise": own}, effort=75.0), budget=60)
+    found = fishdown.optimise(stock(3, {"optimise": own}, effort=75.0), candidates=60)
     assert found.strategies["today"].metrics["biomass"] == approx(250)
     assert "it could take catch from 93.75 to 125" in " ".join(str(found).split())
 
 
 def test_variants_share_reference_points_only_if_their_ecosystem_is_the_same():
-    scenario, ask = stock(), {"require": "b_bmsy.stock>=1.5", "at_equilibrium": True, "budget": 60}
+    scenario, ask = (
+        stock(),
+        {"require": "b_bmsy.stock>=1.5", "at_equilibrium": True, "candidates": 60},
+    )
     for K in (1000.0, 400.0):
         found = fishdown.optimise(scenario, None, "catch", set={"ecosystem.K": K}, **ask)
         assert found.metrics["biomass"] == approx(0.75 * K, rel=1e-3)

@@ -29,9 +29,9 @@ def mixed(r=(1, 2), q=(1, 1), p=(1, 1), cost=0, **ecosystem):
     }
 
 
-def best(scenario, objective, controls=None, budget=200, **options):
+def best(scenario, objective, controls=None, candidates=200, **options):
     found = fishdown.optimise(
-        scenario, controls, objective, at_equilibrium=True, budget=budget, **options
+        scenario, controls, objective, at_equilibrium=True, candidates=candidates, **options
     )
     return found.strategies["best"]
 
@@ -71,7 +71,7 @@ def test_the_highest_of_several_peaks_is_found(seed):
 
 
 def test_msy_and_mey_in_french_guiana_and_the_species_they_lose():
-    found = fishdown.optimise(GUIANA, at_equilibrium=True, budget=200).strategies
+    found = fishdown.optimise(GUIANA, at_equilibrium=True, candidates=200).strategies
     species = pd.read_csv(ROOT / "runs/guiana-aggregate/species.csv")["species"]
     for name, expected, lost in (
         ("status_quo", (12000, 166973, 278628, 0.94347), 2),
@@ -112,7 +112,7 @@ def test_price_incentives(species, subsidy, effort, survivors, gains):
 
 
 def test_the_best_gear_is_balanced():
-    found = best("guiana-balanced", "catch", budget=3000)
+    found = best("guiana-balanced", "catch", candidates=3000)
     r = pd.read_csv(ROOT / "runs/guiana-aggregate/species.csv")["r"].to_numpy()
     assert found.metrics["catch"] == approx(612867, rel=1e-4)
     assert list(found.controls.values()) == approx(r / 2 / 12000, rel=0.01)
@@ -186,6 +186,6 @@ def test_an_unstable_optimum_is_said_to_be_and_can_be_ruled_out():
 )
 def test_the_best_sizes_to_fish(objective, exponent, expected):
     found = fishdown.optimise(
-        "size-harvest", None, objective, set={"prices.exponent": exponent}, budget=1500
+        "size-harvest", None, objective, set={"prices.exponent": exponent}, candidates=1500
     )
     assert found.metrics[objective] == approx(expected, rel=0.01)

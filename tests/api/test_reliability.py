@@ -88,12 +88,12 @@ COMMANDS = {
     "sweep": ["--vary", f"{KEY}=0.5,1"],
     "compare": ["--variant", f"-{NASTY}: {KEY}=0.5"],
     "viability": ["--kernel", "--state", "biomass.stock=0:1000:5", "--control", f"{KEY}=0,1"],
-    "optimise": ["--control", f"{KEY}=0:2", "--objective", "npv", "--budget", 12],
+    "optimise": ["--control", f"{KEY}=0:2", "--objective", "npv", "--candidates", 12],
     "sensitivity": ["--vary", f"{KEY}=0.5:1", "--method", "one-at-a-time"],
     "calibrate": [
         "--fit",
         f"{KEY}=0.5:2",
-        "--budget",
+        "--candidates",
         12,
         "--column",
         "sum_a1_script_a_x_bold_a_b=biomass",
@@ -398,7 +398,7 @@ def test_a_scenario_past_a_limit_is_refused(cli, name, key, value, said):
         ("import mizer big", "200 MB"),
         (f"sweep schaefer --vary {KEY}=0:1:1000 --vary ecosystem.K=1:2:101", "100,000"),
         (f"sensitivity schaefer --vary {KEY}=0:1 --samples 1000000", "1,000,000"),
-        ("optimise schaefer --budget 1000001", "1,000,000"),
+        ("optimise schaefer --candidates 1000001", "1,000,000"),
         ("optimise viable-stock --tree 5 --branches 1001x10", "1,000 branches"),
         ("viability viable-stock --kernel --draws 4097", "4,096"),
         ("basins regime-shift --resolution 1001", "1,000"),
@@ -428,7 +428,7 @@ def test_a_job_past_a_limit_is_refused(cli, command, said):
         ("check", {"set": "ecosystem.K=2"}),
         ("sweep", {"vary": None}),
         ("sweep", {"outputs": None, "vary": {KEY: [1]}}),
-        ("optimise", {"budget": "30"}),
+        ("optimise", {"candidates": "30"}),
         ("equilibria", {"at": [1]}),
     ],
 )
@@ -456,7 +456,7 @@ def test_early_warnings_in_data_repeat_from_their_folder(frame):
 
 
 def test_a_fit_and_an_import_repeat_from_their_folders():
-    options = {"fit": {"ecosystem.K": (800, 1200)}, "budget": 12, "hindcast": 0}
+    options = {"fit": {"ecosystem.K": (800, 1200)}, "candidates": 12, "hindcast": 0}
     fit = fishdown.calibrate("schaefer", observations("d.csv"), set={"ecosystem.r": 0.4}, **options)
     fit.save("fit", report=False)
     again = fishdown.calibrate("fit/inputs/scenario", "fit/inputs/d.csv", **options)

@@ -4,8 +4,8 @@ import pytest
 
 from fishdown import InputError, Scenario
 from fishdown.abm.plan import Plan
-from fishdown.calibration.columns import meaning
-from fishdown.calibration.observations import Observations, Reading
+from fishdown.calibration.fitting.columns import meaning
+from fishdown.calibration.fitting.observations import Observations, Reading
 from fishdown.core.series import read_sheet
 from fishdown.core.tables import read_table
 

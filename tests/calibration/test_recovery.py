@@ -10,9 +10,9 @@ from scipy.integrate import solve_ivp
 import fishdown
 from fishdown import Scenario
 from fishdown.abm.plan import Plan
-from fishdown.calibration.columns import meaning
-from fishdown.calibration.observations import Reading
-from fishdown.calibration.study import Calibration
+from fishdown.calibration.fitting.columns import meaning
+from fishdown.calibration.fitting.observations import Reading
+from fishdown.calibration.fitting.study import Calibration
 from fishdown.core.series import open_table, read_sheet
 from tests.helpers import STATE, harvest, outside_data, series, stock
 
@@ -67,7 +67,7 @@ def test_guianas_growth_rates_and_catchabilities_come_back_from_monthly_catches(
     catches = series(quiet.with_values(truth), names)[:, 0]
     data = pd.DataFrame((catches * rng.lognormal(0, 0.03, catches.shape)).T, columns=names)
     data["date"] = pd.date_range("2011-01-31", periods=120, freq="ME")
-    found = fishdown.calibrate(quiet, data, keys, hindcast=0, budget=500)
+    found = fishdown.calibrate(quiet, data, keys, hindcast=0, candidates=500)
     assert found.parameters.keys() == truth.keys()
     inside = [found.intervals[key][0] <= v <= found.intervals[key][1] for key, v in truth.items()]
     assert np.mean(inside) >= 0.8
@@ -85,7 +85,9 @@ def test_moorea_fits_its_survey_better_than_the_reference_fit():
 def test_single_vessels_are_fitted_on_their_mean_over_shared_draws():
     scenario = harvest(end=20.0, step=0.25, behaviour="imitation", vessels=400)
     made = series(scenario.with_values(TRUTH), STATE, replicates=20, seed=99).mean(axis=1)[:, ::4]
-    found = fishdown.calibrate(scenario, observed(made, 0, 0.01), RANGES, hindcast=0, budget=100)
+    found = fishdown.calibrate(
+        scenario, observed(made, 0, 0.01), RANGES, hindcast=0, candidates=100
+    )
     assert found.parameters == pytest.approx(TRUTH, rel=0.1)
     assert "mean of 20 runs" in str(found)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import fishdown
 from fishdown.abm.plan import Plan
-from fishdown.calibration.sensitivity_factors import read_factors
+from fishdown.calibration.sensitivity.factors import read_factors
 from tests.helpers import CONTINUOUS, stock
 
 Q, E, K = "fleets.coastal.catchability", "fleets.coastal.effort", "ecosystem.K"

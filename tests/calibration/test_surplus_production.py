@@ -94,7 +94,7 @@ def test_the_fitted_scenario_replays_history_and_carries_the_draws_forward(fit, 
     np.testing.assert_allclose(starts, fit.draws["ecosystem.K"][:30])
     limit = {"constraints.stock_safe.min": fit.derived["final_depletion"]}
     assert 0.2 < fishdown.viability(folder, set=limit).metrics["viability.stock_safe"] < 0.8
-    best = fishdown.optimise(folder, objective="final.catch", budget=60, replicates=20)
+    best = fishdown.optimise(folder, objective="final.catch", candidates=60, replicates=20)
     assert list(best.controls) == ["fleets.coastal.multiplier@2005"]
     assert best.intervals["final.catch"][0] < best.intervals["final.catch"][1]
 

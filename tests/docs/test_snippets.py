@@ -44,7 +44,7 @@ SMALL = [
     "compare --replicates 2",
     "early-warnings --replicates 4",
     "evolve --duration 1e6 --replicates 2",
-    "optimise --budget 40",
+    "optimise --candidates 40",
     "run --replicates 2",
     "sensitivity --samples 4 --replicates 2",
     "sweep --replicates 1",

@@ -11,9 +11,9 @@ from fishdown.api import storage
 from fishdown.api.arguments import typed
 from fishdown.api.inputs import Inputs
 from fishdown.api.results import Folder, Result, prepare
-from fishdown.calibration.findings import Findings
-from fishdown.calibration.observations import Reading
-from fishdown.calibration.study import Calibration
+from fishdown.calibration.fitting.findings import Findings
+from fishdown.calibration.fitting.observations import Reading
+from fishdown.calibration.fitting.study import Calibration
 from fishdown.core.errors import InputError
 from fishdown.core.series import open_table, read_sheet
 from fishdown.views.calibrate_summary import calibrate_summary
@@ -37,7 +37,7 @@ def calibrate(
     weights: Mapping[str, float] | None = None,
     hindcast: int | None = None,
     posterior: bool = False,
-    budget: int | None = None,
+    candidates: int | None = None,
     set: Mapping[str, Any] | None = None,
     seed: int | None = None,
     replicates: int | None = None,
@@ -61,7 +61,7 @@ def calibrate(
         weights: A factor on the log-likelihood of some columns.
         hindcast: How many of the last times to leave out and predict; a fifth by default.
         posterior: Sample the posterior, for the intervals and the draws.
-        budget: About how many candidates the global search tries.
+        candidates: About how many candidates the global search tries.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         seed: The random seed, of the runs and of the search; the scenario's own by default.
         replicates: How many runs each candidate gets, if anything is random.
@@ -82,7 +82,7 @@ def calibrate(
         weights or {},
     )
     sheet, inputs = read_sheet(open_table(data)), Inputs.of([data], prepared)
-    study = Calibration(prepared, sheet, fit, reading, replicates, budget, threads, scheduler)
+    study = Calibration(prepared, sheet, fit, reading, replicates, candidates, threads, scheduler)
     fitted = study.run(partial(progress_bar, shown=progress), hindcast, posterior)
     result = CalibrateResult(fitted, study.found)
     result._inputs = inputs

@@ -44,7 +44,7 @@ def optimise(
     branches: str | Sequence[int] | None = None,
     confidence: float | None = None,
     ties: str | None = None,
-    budget: int | None = None,
+    candidates: int | None = None,
     set: Mapping[str, Any] | None = None,
     seed: int | None = None,
     replicates: int | None = None,
@@ -71,7 +71,7 @@ def optimise(
         branches: That tree's branches and the continuations of each; `"10x10"` by default.
         confidence: Count every viability of at least this as equal, so that `ties` decides.
         ties: Among equals take the `nearest` to the status quo, or the most `margin`.
-        budget: About how many candidates each search tries.
+        candidates: About how many candidates each search tries.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.
         seed: The random seed, of the runs and of the search; the scenario's own by default.
         replicates: How many runs each candidate gets; the scenario's own number by default.
@@ -94,7 +94,7 @@ def optimise(
         branches=branches,
         confidence=confidence,
         ties=ties,
-        budget=budget,
+        budget=candidates,
         replicates=replicates,
     )
     files = [hashlib.sha256(data).digest() for data in scenario.files.contents.values()]
@@ -158,7 +158,7 @@ class OptimiseResult(Result):
         return self.strategies[self.winner].intervals
 
     @property
-    def table(self) -> "pd.DataFrame":
+    def rows(self) -> "pd.DataFrame":
         """One row for each strategy: its name, controls and metrics."""
         import pandas as pd
 
@@ -212,7 +212,7 @@ class OptimiseResult(Result):
         return optimise_charts(self._plan, self._found)
 
     def _write(self, folder: Path) -> None:
-        for name, table in {"strategies": self.table, **self._found.tables}.items():
+        for name, table in {"strategies": self.rows, **self._found.tables}.items():
             text = {c: table[c].fillna("").map(str) for c in table if table[c].dtype.kind == "O"}
             storage.write_table(table.assign(**text), folder, name)
         for name, strategy in self.strategies.items():

@@ -10,7 +10,7 @@ from fishdown.abm.scenario import Scenario, Source
 from fishdown.api import storage
 from fishdown.api.arguments import typed
 from fishdown.api.results import Folder, Result, prepare
-from fishdown.calibration.sensitivity import Findings, Study
+from fishdown.calibration.sensitivity.study import Findings, Study
 from fishdown.core.errors import InputError, shown
 from fishdown.views.page import Summary
 from fishdown.views.sensitivity_summary import sensitivity_summary

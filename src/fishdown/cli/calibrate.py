@@ -39,7 +39,7 @@ def calibrate(
     posterior: Annotated[
         bool, Option("--posterior", help="Sample the posterior, for intervals and draws.")
     ] = False,
-    budget: Annotated[
+    candidates: Annotated[
         int | None, Option(metavar="N", help="About how many candidates the search tries.")
     ] = None,
     **common: Any,
@@ -56,7 +56,7 @@ def calibrate(
         weights={k: shared.read_value(v) for k, v in shared.read_pairs(weight, "--weight").items()},
         hindcast=hindcast,
         posterior=posterior,
-        budget=budget,
+        candidates=candidates,
         **common,
     )
 

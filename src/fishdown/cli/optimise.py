@@ -53,7 +53,7 @@ def optimise(
         str | None,
         Option(metavar="nearest|margin", help="Among equals: nearest to today, or with most room."),
     ] = None,
-    budget: Annotated[
+    candidates: Annotated[
         int | None, Option(metavar="N", help="About how many candidates each search tries.")
     ] = None,
     **common: Any,
@@ -72,6 +72,6 @@ def optimise(
         branches=branches,
         confidence=confidence,
         ties=ties,
-        budget=budget,
+        candidates=candidates,
         **common,
     )

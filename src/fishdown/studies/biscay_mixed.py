@@ -14,7 +14,9 @@ from fishdown.views.style import Chart, panels
 
 def compute(bench: Bench) -> Findings:
     """Search for the three strategies, and add up the vessels of each kind of fleet."""
-    found = fishdown.optimise("biscay-mixed", budget=1500, replicates=100, threads=bench.threads)
+    found = fishdown.optimise(
+        "biscay-mixed", candidates=1500, replicates=100, threads=bench.threads
+    )
     fleets, table = found.scenario.document["fleets"], scores(found)
     names = [key.split(".")[1] for key in found.controls]
     vessels = pd.DataFrame(

@@ -27,11 +27,11 @@ def compute(bench: Bench) -> Findings:
     """Search for the two fronts of French Guiana, and for one point of the two-fleet example."""
     optimise = partial(fishdown.optimise, at_equilibrium=True, threads=bench.threads)
     controls = {f"fleets.{name}.effort": (0.0, 1.0) for name in ("one", "two")}
-    pair = optimise(TWO_FLEETS, controls, "catch", require="conservation>=0.6", budget=600)
+    pair = optimise(TWO_FLEETS, controls, "catch", require="conservation>=0.6", candidates=600)
     one, two = pair.controls.values()
     fronts, beaten = {}, []
     for objective in OBJECTIVES:
-        found: Any = optimise("guiana-fleets", None, [objective, "conservation"], budget=6000)
+        found: Any = optimise("guiana-fleets", None, [objective, "conservation"], candidates=6000)
         hours = found.front[[f"fleets.{fleet}.effort" for fleet in FLEETS]]
         shares = hours.div(hours.sum(axis=1), axis=0).set_axis(list(FLEETS), axis=1)
         front = found.front[[*OBJECTIVES, "conservation", "fleet_diversity"]].join(shares)

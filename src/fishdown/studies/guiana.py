@@ -26,7 +26,7 @@ FIRST_YEAR, MOST_HOURS = 2011, 500
 
 def compute(bench: Bench) -> Findings:
     """Search on 100 paths, and score each plan on 2,000 fresh ones."""
-    found = fishdown.optimise("guiana", budget=1000, threads=bench.threads)
+    found = fishdown.optimise("guiana", candidates=1000, threads=bench.threads)
     runs = {
         NAMES[name]: fishdown.run(own.scenario, threads=bench.threads)
         for name, own in found.strategies.items()
@@ -44,7 +44,7 @@ def compute(bench: Bench) -> Findings:
         fishdown.run("guiana", set=in_2005, replicates=1).series.filter(like="biomass.").iloc[0]
     )
     lost = {name: list(_lost(run, stocks / 1000)) for name, run in runs.items()}
-    hours = found.table.set_index("strategy").rename(index=NAMES).filter(like="fleets.")
+    hours = found.rows.set_index("strategy").rename(index=NAMES).filter(like="fleets.")
     boats = {fleet: found.scenario.document["fleets"][fleet]["vessels"] for fleet in FLEETS}
     least = {fleet: hours.loc["best NPV"].filter(like=fleet).min() for fleet in FLEETS}
     at_cap = [fleet for fleet in FLEETS if least[fleet] >= MOST_HOURS * boats[fleet]]

@@ -35,7 +35,9 @@ def compute(bench: Bench) -> Findings:
         )
         for name, u in STRATEGIES.items()
     }
-    best = fishdown.optimise(reef, None, "mean.catch", tree=2033, budget=600, threads=bench.threads)
+    best = fishdown.optimise(
+        reef, None, "mean.catch", tree=2033, candidates=600, threads=bench.threads
+    )
     scenarios["SMMSY"] = best.strategies["best"].scenario
     means, spreads = {}, {}
     for name, scenario in scenarios.items():

@@ -23,7 +23,7 @@ def compute(bench: Bench) -> Findings:
     """Find the optima at rest, for two species and for the eleven of French Guiana."""
 
     def best(scenario: Any, objective: str = "profit", **options: Any) -> pd.Series:
-        options |= {"at_equilibrium": True, "budget": 200, "threads": bench.threads}
+        options |= {"at_equilibrium": True, "candidates": 200, "threads": bench.threads}
         found = fishdown.optimise(scenario, objective=objective, **options)
         return pd.Series(found.metrics | found.controls)
 

@@ -23,7 +23,7 @@ def compute(bench: Bench) -> Findings:
     sd = fishery.document["noise"]["cost"]["sd"]
 
     def best(objective: str, scenario: Any = fishery, **options: Any) -> dict[str, float]:
-        options |= {"at_equilibrium": True, "budget": 200, "threads": bench.threads}
+        options |= {"at_equilibrium": True, "candidates": 200, "threads": bench.threads}
         found = fishdown.optimise(scenario, objective=objective, **options)
         return found.metrics | found.controls
 

@@ -41,7 +41,11 @@ def compute(bench: Bench) -> Findings:
     best = harvest.set_index("tilt").groupby("web").idxmax()
     pair = {width: evolve(set={"ecosystem.sigma_p": width}, replicates=16) for width in (1.1, 1.7)}
     found = fishdown.optimise(
-        "size-harvest", None, ["final.catch", "final.shannon"], budget=3000, threads=bench.threads
+        "size-harvest",
+        None,
+        ["final.catch", "final.shannon"],
+        candidates=3000,
+        threads=bench.threads,
     )
     assert found.front is not None
     front = found.front.sort_values("final.catch").filter(regex=r"^(final|fleets)\.")

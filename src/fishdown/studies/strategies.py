@@ -13,7 +13,7 @@ SCORES = ["npv", "viability", "viability.ecological", "viability.economic"]
 
 def scores(found: "fishdown.OptimiseResult", *more: str) -> pd.DataFrame:
     """Return the `SCORES` of each strategy on fresh draws, and more columns of its table."""
-    return found.table.set_index("strategy").rename(index=NAMES)[[*SCORES, *more]]
+    return found.rows.set_index("strategy").rename(index=NAMES)[[*SCORES, *more]]
 
 
 def paths(runs: Mapping[str, "fishdown.RunResult"], floors: Mapping[str, str]) -> pd.DataFrame:

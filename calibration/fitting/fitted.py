@@ -9,10 +9,10 @@ import pandas as pd
 
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
-from fishdown.calibration.findings import Findings
-from fishdown.calibration.history import History
-from fishdown.calibration.likelihood import Model, read_at
-from fishdown.calibration.observations import Observed
+from fishdown.calibration.fitting.findings import Findings
+from fishdown.calibration.fitting.history import History
+from fishdown.calibration.fitting.likelihood import Model, read_at
+from fishdown.calibration.fitting.observations import Observed
 from fishdown.core.arrays import Array
 from fishdown.core.files import Files
 

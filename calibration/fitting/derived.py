@@ -10,7 +10,7 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.steady.budget import Budget
 from fishdown.analysis.steady.resting import Resting
-from fishdown.calibration.unknowns import Unknowns
+from fishdown.calibration.fitting.unknowns import Unknowns
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
 

@@ -13,7 +13,7 @@ import numpy as np
 from fishdown.analysis.ranges import Range
 from fishdown.analysis.strategy.problem import Controls, Objective
 from fishdown.analysis.strategy.search import Search
-from fishdown.calibration.likelihood import Likelihood
+from fishdown.calibration.fitting.likelihood import Likelihood
 from fishdown.core.arrays import Array
 from fishdown.core.errors import ComputationError
 

@@ -20,8 +20,8 @@ from fishdown.abm.outcome import recorded_numbers
 from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario
-from fishdown.calibration.observations import Observed
-from fishdown.calibration.unknowns import Unknowns
+from fishdown.calibration.fitting.observations import Observed
+from fishdown.calibration.fitting.unknowns import Unknowns
 from fishdown.core.arrays import Array
 
 _FEW = 6

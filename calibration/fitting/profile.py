@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from fishdown.calibration.estimate import Estimate, descend
-from fishdown.calibration.likelihood import Likelihood
+from fishdown.calibration.fitting.estimate import Estimate, descend
+from fishdown.calibration.fitting.likelihood import Likelihood
 from fishdown.core.arrays import Array
 
 _TRIALS, _CLOSE = 12, 0.02

@@ -8,7 +8,7 @@ import numpy as np
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.abm.timeline import SLACK
-from fishdown.calibration.observations import Observations, Observed
+from fishdown.calibration.fitting.observations import Observations, Observed
 from fishdown.core.errors import InputError
 
 

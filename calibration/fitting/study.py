@@ -10,15 +10,15 @@ from fishdown.abm.scenario import Scenario
 from fishdown.analysis.comparison import is_random
 from fishdown.analysis.strategy.job import affordable_candidates
 from fishdown.analysis.strategy.study import Announce
-from fishdown.calibration import checks, draws, estimate
-from fishdown.calibration.derived import reference_points
-from fishdown.calibration.findings import Findings
-from fishdown.calibration.fitted import fitted_scenario, replay
-from fishdown.calibration.history import History
-from fishdown.calibration.likelihood import Likelihood, Model
-from fishdown.calibration.observations import Observations, Reading
-from fishdown.calibration.profile import profile_ends
-from fishdown.calibration.unknowns import Unknowns, Wanted, read_wanted
+from fishdown.calibration.fitting import checks, draws, estimate
+from fishdown.calibration.fitting.derived import reference_points
+from fishdown.calibration.fitting.findings import Findings
+from fishdown.calibration.fitting.fitted import fitted_scenario, replay
+from fishdown.calibration.fitting.history import History
+from fishdown.calibration.fitting.likelihood import Likelihood, Model
+from fishdown.calibration.fitting.observations import Observations, Reading
+from fishdown.calibration.fitting.profile import profile_ends
+from fishdown.calibration.fitting.unknowns import Unknowns, Wanted, read_wanted
 from fishdown.core.arrays import Array
 from fishdown.core.errors import FishdownError, InputError
 from fishdown.core.limits import MAX_CANDIDATES
@@ -45,7 +45,7 @@ class Calibration:
         scheduler: str | None = None,
     ) -> None:
         if budget is not None and not 10 <= budget <= MAX_CANDIDATES:
-            raise InputError(f"budget is {budget}; it must be from 10 to {MAX_CANDIDATES:,}")
+            raise InputError(f"candidates is {budget}; it must be from 10 to {MAX_CANDIDATES:,}")
         plan = Plan(scenario.with_values({"uncertainty": None}))
         by_default = not wanted and reading.drive is None
         wanted, self._seed = read_wanted(plan, wanted), plan.document.seed

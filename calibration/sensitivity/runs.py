@@ -16,8 +16,8 @@ from fishdown.abm.plan import Plan
 from fishdown.abm.recorder import Request
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.sweep import output_columns
-from fishdown.calibration.sensitivity_factors import Factor
-from fishdown.calibration.sensitivity_indices import is_constant
+from fishdown.calibration.sensitivity.factors import Factor
+from fishdown.calibration.sensitivity.indices import is_constant
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, shown
 from fishdown.core.limits import MAX_CANDIDATES, require_memory

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.matching import find, match
-from fishdown.calibration.precision import precision
+from fishdown.calibration.fitting.matching import find, match
+from fishdown.calibration.fitting.precision import precision
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError, shown
 from fishdown.core.series import Series, Sheet

@@ -12,9 +12,9 @@ import pandas as pd
 from fishdown.abm.engine import Progress
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
-from fishdown.calibration import sensitivity_indices as salib
-from fishdown.calibration.sensitivity_factors import Factor, read_factors
-from fishdown.calibration.sensitivity_runs import Runs, Size, choose_size, read_outputs
+from fishdown.calibration.sensitivity import indices as salib
+from fishdown.calibration.sensitivity.factors import Factor, read_factors
+from fishdown.calibration.sensitivity.runs import Runs, Size, choose_size, read_outputs
 from fishdown.core.arrays import Array
 from fishdown.core.errors import ComputationError, InputError, shown, suggest
 

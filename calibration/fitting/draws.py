@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishdown.calibration.estimate import Estimate
-from fishdown.calibration.likelihood import Likelihood
+from fishdown.calibration.fitting.estimate import Estimate
+from fishdown.calibration.fitting.likelihood import Likelihood
 from fishdown.core.arrays import Array
 
 _ROUND, _TIMES, _LONGEST = 200, 30, 20_000
@@ -78,5 +78,5 @@ def posterior(
         f"The posterior is from {walkers} walkers x {steps:,} steps, worth about "
         f"{len(flat) / max(memory, 1):,.0f} independent draws."
     )
-    short = " That chain is too short to trust; raise --budget." * (steps < _TIMES * memory)
+    short = " That chain is too short to trust; raise --candidates." * (steps < _TIMES * memory)
     return np.vstack([estimate.point, points]), note + short

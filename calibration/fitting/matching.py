@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.columns import Meaning, is_catch, meaning
-from fishdown.calibration.precision import spread_of
+from fishdown.calibration.fitting.columns import Meaning, is_catch, meaning
+from fishdown.calibration.fitting.precision import spread_of
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.series import Sheet
 from fishdown.core.tables import slug

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.calibration.estimate import Estimate, polish
-from fishdown.calibration.likelihood import Likelihood
-from fishdown.calibration.unknowns import Unknowns
+from fishdown.calibration.fitting.estimate import Estimate, polish
+from fishdown.calibration.fitting.likelihood import Likelihood
+from fishdown.calibration.fitting.unknowns import Unknowns
 from fishdown.core.arrays import Array
 from fishdown.core.errors import InputError
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishdown.calibration.checks import autocorrelation
-from fishdown.calibration.likelihood import Likelihood
+from fishdown.calibration.fitting.checks import autocorrelation
+from fishdown.calibration.fitting.likelihood import Likelihood
 from fishdown.core.arrays import Array
 
 

@@ -1,0 +1,1 @@
+"""Which values drive a result."""
