@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fishdown.core.jit import jit
+from fishdown.core.jit import address, jit
 
 Array = NDArray[np.float64]
 Index = NDArray[np.integer[Any]]
@@ -25,7 +25,7 @@ def zeros(*shape: int) -> Array:
     """Return zeros that start on a cache line, as a vector that straddles two is slow to load."""
     size = math.prod(shape)
     room = np.zeros(size + 7)
-    first = -room.ctypes.data % 64 // 8
+    first = -address(room) % 64 // 8
     return room[first : first + size].reshape(shape)
 
 

@@ -14,12 +14,14 @@ import struct
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from itertools import count
 from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import compiler
 from numba.extending import intrinsic
 
 from fishdown.core.cache import cache_folder, fingerprint
@@ -28,6 +30,7 @@ from fishdown.core.errors import ComputationError, InputError, suggest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_WHOLE = (int, np.integer, np.bool_)
 _compiling = threading.Lock()
 _raised = threading.local()
 _log = logging.getLogger("fishdown.compile")
@@ -49,7 +52,8 @@ class Op:
 
     def __init__(self, address: int, frame: list[int], owners: object) -> None:
         self.address = address
-        self.frame = (ctypes.c_int64 * len(frame))(*frame)
+        self.frame = (ctypes.c_int64 * len(frame))()
+        self.frame[:] = frame
         self._owners = owners  # the frame holds bare pointers into these
 
     def __call__(self) -> None:
@@ -112,10 +116,11 @@ class Kernel:
         return fingerprint(self.function)
 
     def _entry(self, kinds: tuple[Any, ...]) -> Any:
-        if kinds not in self._compiled:
-            with _compiling:
-                if kinds not in self._compiled:
-                    self._compiled[kinds] = self._compile(kinds)
+        if entry := self._compiled.get(kinds):
+            return entry
+        with _compiling:
+            if kinds not in self._compiled:
+                self._compiled[kinds] = self._compile(kinds)
         return self._compiled[kinds]
 
     def _compile(self, kinds: tuple[Any, ...]) -> Any:
@@ -123,10 +128,9 @@ class Kernel:
         if not folder.exists():
             _log.info("compiling %s", self.function.__name__)
         # Numba files and links code by qualified name, so the name carries the fingerprint.
-        body = jit(_renamed(self.function, f"body_{folder.name}", self.function.__globals__))
-        layout = numba.types.Tuple([_numba_type(*kind) for kind in kinds])
-        scope = {**globals(), "_body": body, "_layout": layout}
-        entry = _renamed(_enter, f"entry_{folder.name}", scope)
+        body = _renamed(self.function, f"body_{folder.name}", self.function.__globals__)
+        run = _runner(body, tuple(_numba_type(*kind) for kind in kinds))
+        entry = _renamed(_enter, f"entry_{folder.name}", {**globals(), "_run": run})
         # Numba also ties its cache to a source file's path and date. The fingerprint makes that
         # needless, so name Numba's own file: kernels then outlive a reinstall of this package.
         entry.__code__ = entry.__code__.replace(co_filename=numba.__file__, co_firstlineno=1)
@@ -160,15 +164,23 @@ def callback(function: Callable[[], None]) -> Op:
     return Op(ctypes.cast(pointer, ctypes.c_void_p).value or 0, [], pointer)
 
 
+def address(array: Any) -> int:
+    """Return where a C-ordered array starts in memory."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # a third of the other's time
+    except (TypeError, ValueError):  # it is read-only or empty
+        return array.ctypes.data
+
+
 def _pack(name: str, value: Any) -> tuple[tuple[str, int], list[int]]:
     """Return an argument's type (element, dimensions) and its words in the frame."""
-    if isinstance(value, Program):
-        value = value.table
     if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous or value.ndim == 0:
+        if not value.ndim or not value.flags.c_contiguous:
             raise TypeError(f"the argument {name} must be a C-ordered array")
-        return (value.dtype.char, value.ndim), [value.ctypes.data, *value.shape]
-    if isinstance(value, int | np.integer | np.bool_):
+        return (value.dtype.char, value.ndim), [address(value), *value.shape]
+    if isinstance(value, Program):
+        return _pack(name, value.table)
+    if isinstance(value, _WHOLE):
         return ("q", 0), [int(value)]
     return ("d", 0), list(struct.unpack("q", struct.pack("d", value)))
 
@@ -184,45 +196,67 @@ def _renamed(function: Any, name: str, scope: dict[str, Any]) -> Any:
     return copy
 
 
-_body: Any = None  # each kernel's copy of `_enter` sees its own pair
-_layout: Any = None
+_run: Any = None  # each kernel's copy of `_enter` sees its own
 
 
-def _enter(frame: Any) -> int:
-    try:
-        _body(*_unpack(frame, _layout))
-    except Exception:
-        return 0
-    return 1
+def _enter(frame: Any) -> Any:
+    return _run(frame)
 
 
-@intrinsic
-def _unpack(_typing: Any, frame: Any, layout: Any) -> Any:
-    """Read a frame back into the tuple of arguments that `_pack` wrote."""
-    kinds = layout.instance_type
+def _runner(body: Any, kinds: tuple[Any, ...]) -> Any:
+    """Return an intrinsic that calls `body` on a frame, and gives 0 if it raised and else 1."""
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        count = sum(1 + getattr(kind, "ndim", 0) for kind in kinds)
-        words = (builder.load(builder.gep(args[0], [ir.IntType(64)(i)])) for i in range(count))
-        values = []
-        for kind in kinds:
-            if not isinstance(kind, numba.types.Array):
-                values.append(builder.bitcast(next(words), context.get_value_type(kind)))
-                continue
-            element = context.get_data_type(kind.dtype)
-            data = builder.inttoptr(next(words), element.as_pointer())
-            shape = [next(words) for _ in range(kind.ndim)]
-            strides = [ir.IntType(64)(context.get_abi_sizeof(element))]
-            for length in reversed(shape[1:]):
-                strides.insert(0, builder.mul(strides[0], length))
-            array = context.make_array(kind)(context, builder)
-            context.populate_array(
-                array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-            )
-            values.append(array._getvalue())
-        return context.make_tuple(builder, kinds, values)
+        compiled = _build(context, body, kinds)
+        status, _ = context.call_internal_no_propagate(
+            builder, compiled.fndesc, compiled.signature, _unpack(context, builder, args[0], kinds)
+        )
+        return builder.zext(builder.not_(status.is_error), ir.IntType(64))
 
-    return kinds(frame, layout), generate
+    return intrinsic(lambda _typing, frame: (numba.int64(frame), generate))
+
+
+def _build(context: Any, body: Any, kinds: tuple[Any, ...]) -> Any:
+    """Compile `body` so that the function being compiled can call it."""
+    library = context.active_code_library
+    if not str(body.__module__).startswith("fishdown.") or "print" in body.__code__.co_names:
+        # It may call back into Python, which only Numba's usual, slower route provides for.
+        helper = jit(body)
+        helper.compile(kinds)
+        library.add_linking_library(helper.overloads[kinds].library)
+        return helper.overloads[kinds]
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt = flags.forceinline = True
+    flags.error_model = "numpy"
+    # In the caller's own library, its machine code is optimised and written only once.
+    compiled = compiler.compile_extra(
+        context.typing_context, context, body, kinds, None, flags, {}, library=library
+    )
+    library.get_function(compiled.fndesc.llvm_func_name).linkage = "linkonce_odr"
+    return compiled
+
+
+def _unpack(context: Any, builder: Any, frame: Any, kinds: tuple[Any, ...]) -> list[Any]:
+    """Read a frame back into the arguments that `_pack` wrote."""
+    words = (builder.load(builder.gep(frame, [ir.IntType(64)(i)])) for i in count())
+    values = []
+    for kind in kinds:
+        if not isinstance(kind, numba.types.Array):
+            values.append(builder.bitcast(next(words), context.get_value_type(kind)))
+            continue
+        element = context.get_data_type(kind.dtype)
+        data = builder.inttoptr(next(words), element.as_pointer())
+        shape = [next(words) for _ in range(kind.ndim)]
+        strides = [ir.IntType(64)(context.get_abi_sizeof(element))]
+        for length in reversed(shape[1:]):
+            strides.insert(0, builder.mul(strides[0], length))
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        values.append(array._getvalue())
+    return values
 
 
 @intrinsic
