@@ -96,20 +96,21 @@ def set_payoff(
     metier_fleet: Index,
     first_pair: Index,
     pair_component: Index,
+    q_varies: Index,
+    value_varies: Index,
+    priced: int,
 ) -> None:
     """Write the payoff of each option, in money per unit effort."""
-    lanes = payoff.shape[1]
+    lanes, q_by_lane, value_by_lane = payoff.shape[1], q_varies[0], value_varies[0]
     for m in range(len(payoff)):
-        for j in range(first_pair[m], first_pair[m + 1]):
-            stock, w = x[pair_component[j]], weight[pair_component[j]]
-            if j == first_pair[m]:
-                for l in range(lanes):
-                    payoff[m, l] = (value[j, l] - quota_cost[j, l]) * q[j, l] * w * stock[
-                        l
-                    ] - outlay[m, l]
-            else:
-                for l in range(lanes):
-                    payoff[m, l] += (value[j, l] - quota_cost[j, l]) * q[j, l] * w * stock[l]
+        for l in range(0, lanes, TILE):
+            total = tile(0.0) - load(outlay, m, l)
+            for j in range(first_pair[m], first_pair[m + 1]):
+                c, net = pair_component[j], read(value, j, l, value_by_lane)
+                if priced:
+                    net = net - load(quota_cost, j, l)
+                total = total + net * read(q, j, l, q_by_lane) * weight[c] * load(x, c, l)
+            store(payoff, m, l, total)
         if marginal[metier_fleet[m]]:
             b = effort_exponent[metier_fleet[m]]
             for l in range(lanes):
@@ -208,7 +209,8 @@ def wire(block: "Block") -> None:
             money = [shortcuts.on_change(block, arrays["values"], rows, *money)]
     block.phases[phase] += money
     arrays["value_varies"] = shortcuts.varies(block, arrays["value"], traded or phase == "terms")
-    block.add("assess", set_payoff, marginal=index([crowded and f.marginal for f in fleets.all]))
+    marginal = index([crowded and fleet.marginal for fleet in fleets.all])
+    block.add("assess", set_payoff, marginal=marginal, priced=bool(block.plan.instruments))
     block.add("catch", settle_accounts)
     arrays["landed"] = arrays["caught"]
     if parameters.given("pair.discarded"):

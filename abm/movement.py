@@ -10,14 +10,15 @@ solution of this equation, which is positive, conserving and stable at any rate.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fishdown.abm import migration
 from fishdown.abm.seascapes.base import Links
-from fishdown.core.arrays import Array, Index, copy, index
+from fishdown.core.arrays import Array, Index, copy, fill, index, zeros
 from fishdown.core.jit import jit, kernel
+from fishdown.core.tiles import TILE, load, store, tile
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
@@ -26,6 +27,7 @@ MODERATE = 25.0
 """Movement is moderate if stocks leave no patch more than this many times in a step."""
 
 _BRIDGE = 8
+_DIAGONALS = 9
 
 
 def pack(links: Links, area: Array) -> dict[str, Array | Index]:
@@ -50,6 +52,30 @@ def pack(links: Links, area: Array) -> dict[str, Array | Index]:
         "bands": index(np.column_stack([target[starts], (target + offset)[starts], first, counts])),
         "inflow": inflow,
         "outflow": np.bincount(links.source, links.weight, len(area)) / area,
+    }
+
+
+def _lattice(area: Array, *flows: Links) -> dict[str, Any]:
+    """Return the flows as [flow, diagonal, patch] of their matrices, if they have few diagonals.
+
+    A grid has five, and a jump is then one pass over the patches.
+    """
+    patches = len(area)
+    reach = np.concatenate([[0], *(links.source - links.target for links in flows)])
+    offsets = np.flatnonzero(np.bincount(reach + patches)) - patches
+    offsets = offsets if len(offsets) <= _DIAGONALS and patches >= TILE // 2 else offsets[:0]
+    diagonals = np.zeros((len(flows), len(offsets), patches))
+    for own, links in zip(diagonals, flows if len(offsets) else (), strict=False):
+        diagonal = np.searchsorted(offsets, links.source - links.target)
+        np.add.at(own, (diagonal, links.target), links.weight / area[links.target])
+        own[offsets == 0] -= np.bincount(links.source, links.weight, patches) / area
+    width, margin = (-(-int(n) // TILE) * TILE for n in (patches, np.abs(offsets).max(initial=0)))
+    return {
+        "offsets": index(offsets),
+        "diagonals": diagonals,
+        "stencil": zeros(len(offsets), width),
+        "laid": np.full(2, math.nan),
+        "scratch": zeros(3, width + 2 * margin),
     }
 
 
@@ -113,13 +139,20 @@ def mix(
     dt: float,
     tolerance: float,
     scratch: Array,
+    offsets: Index,
+    diagonals: Array,
+    stencil: Array,
+    laid: Array,
 ) -> None:
     """Move stocks for a whole step, where they leave a patch at a rate above `fast`.
 
     By uniformisation (Jensen 1953), exp(Q t) x is the mean of P^n x over a Poisson number n of
     jumps P = 1 + Q / lambda. The sum ends when the tail is negligible or the jumps change nothing.
+    The rows of `scratch` are P^n x in turns and then the sum, each between two margins of zeros.
+    `stencil` keeps the diagonals of P for the rates in `laid`.
     """
-    patches = len(outflow)
+    patches, margin = len(outflow), (scratch.shape[1] - stencil.shape[1]) // 2
+    total = scratch[2, margin : margin + patches]
     for i in range(len(rows)):
         for l in range(0, x.shape[1], patches):
             pace = diffusion[i, l] * fastest + drift[i, l] * swiftest
@@ -127,27 +160,57 @@ def mix(
                 continue
             pace *= 1.25  # some stay at each jump, so that the jumps converge
             mean, spread, carried = pace * dt, diffusion[i, l] / pace, drift[i, l] / pace
-            out, old, new = x[rows[i], l : l + patches], scratch[0], scratch[1]
-            copy(out, old)
+            if spread != laid[0] or carried != laid[1]:
+                laid[0], laid[1] = spread, carried
+                for d in range(len(offsets)):
+                    stays = 1.0 if offsets[d] == 0 else 0.0
+                    for z in range(patches):
+                        moves = spread * diagonals[0, d, z] + carried * diagonals[1, d, z]
+                        stencil[d, z] = stays + moves
+            out = x[rows[i], l : l + patches]
+            old, new = scratch[0, margin : margin + patches], scratch[1, margin : margin + patches]
             log_chance, n = -mean, 0
-            tail = 1.0 - math.exp(log_chance)
+            chance = math.exp(log_chance)
+            tail = 1.0 - chance
             for z in range(patches):
-                out[z] *= 1.0 - tail
+                old[z], total[z] = out[z], out[z] * (1.0 - tail)
             while tail > 0.0:
-                copy(old, new)
-                _exchange(old, new, spread, bands, inflow, outflow)
-                if swiftest > 0.0:
-                    _exchange(old, new, carried, drift_bands, drift_inflow, drift_outflow)
                 n += 1
-                log_chance += math.log(mean / n)
-                chance = math.exp(log_chance)
+                if mean < 400.0:
+                    chance *= mean / n
+                else:  # the first chances underflow
+                    log_chance += math.log(mean / n)
+                    chance = math.exp(log_chance)
                 spent = tail - chance < tolerance * min(mean, 1.0) or n > 2.0 * mean + 50.0
                 if spent or (n % 32 == 0 and _settled(old, new)):
                     chance = tail
                 tail -= chance
-                for z in range(patches):
-                    out[z] += chance * new[z]
+                if len(offsets):
+                    _jump(scratch, n % 2, margin, offsets, stencil, chance)
+                else:
+                    copy(old, new)
+                    _exchange(old, new, spread, bands, inflow, outflow)
+                    if swiftest > 0.0:
+                        _exchange(old, new, carried, drift_bands, drift_inflow, drift_outflow)
+                    for z in range(patches):
+                        total[z] += chance * new[z]
                 old, new = new, old
+            copy(total, out)
+            for row in range(2):  # a run that blew up must leave no NaN there for the next
+                fill(scratch[row, margin + patches : margin + stencil.shape[1]], 0.0)
+
+
+@jit
+def _jump(
+    scratch: Array, to: int, margin: int, offsets: Index, stencil: Array, chance: float
+) -> None:
+    """Make one jump on a lattice from the other row into row `to`, and add it to the sum."""
+    for z in range(0, stencil.shape[1], TILE):
+        at, arrived = margin + z, tile(0.0)
+        for d in range(len(offsets)):
+            arrived = arrived + load(stencil, d, z) * load(scratch, 1 - to, at + offsets[d])
+        store(scratch, to, at, arrived)
+        store(scratch, 2, at, load(scratch, 2, at) + chance * arrived)
 
 
 @jit
@@ -182,4 +245,4 @@ def wire(block: "Block") -> None:
     }
     if block.smooth:
         block.add("rates", diffuse, own)
-    block.add("move", mix, own, scratch=np.zeros((2, plan.sea.patches)))
+    block.add("move", mix, own, **_lattice(sea.area, sea.links, currents or still))

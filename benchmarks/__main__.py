@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from dataclasses import asdict
 from importlib import import_module
@@ -22,6 +23,9 @@ def main() -> None:
     options = parser.parse_args()
     for name in set(options.names) - set(NAMES):
         parser.error(f"there is no benchmark {name}; choose from {', '.join(NAMES)}")
+    # Baselines are timed on one core, as fishdown is. NumPy has not been loaded yet.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
     rows = []
     for name in options.names or NAMES:
         for row in import_module(f"benchmarks.{name}").measure():
@@ -30,7 +34,7 @@ def main() -> None:
             print(
                 f"{row.name}: {row.ratio:.3g} x {row.baseline} "
                 f"(target {row.target:.3g}, {verdict}); "
-                f"{row.seconds:.3g} s against {row.baseline_seconds:.3g} s. {row.note}",
+                f"{row.seconds:.3g} against {row.baseline_seconds:.3g} {row.unit}. {row.note}",
                 file=sys.stderr if options.json else sys.stdout,
             )
     if options.json:

@@ -71,6 +71,6 @@ def measure() -> list[Row]:
     rival = f"a loop over solve_ivp ({method})"
     note = f"Largest error {error:.1e}; SciPy's {allowed:.1e}."
     return [
-        Row("ensemble", rival, baseline, whole, 100, note),
-        Row("ensemble, a further batch", rival, baseline, batch, 100, note),
+        Row("ensemble", rival, baseline, whole, 300, note),
+        Row("ensemble, a further batch", rival, baseline, batch, 300, note),
     ]

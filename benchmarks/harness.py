@@ -18,6 +18,8 @@ class Row:
     seconds: float
     target: float
     note: str = ""
+    unit: str = "s"
+    """What `seconds` and `baseline_seconds` are in, for the few rows that are not times."""
 
     @property
     def ratio(self) -> float:
@@ -39,3 +41,9 @@ def require(agrees: bool, what: str) -> None:
     """Stop if the two sides of a benchmark did not do the same job."""
     if not agrees:
         raise SystemExit(f"The benchmark is void: {what}")
+
+
+def in_turns(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Return each job's shortest time. Taking turns, all meet the same moods of the machine."""
+    times = [[timed(job, 1)[0] for job in jobs] for _ in range(rounds)]
+    return [min(own) for own in zip(*times, strict=True)]

@@ -1,10 +1,11 @@
-"""10,000 imitating vessels on a 50 x 50 grid, against plain Mesa with one object per vessel."""
+"""10,000 imitating vessels on a 50 x 50 grid, against plain Mesa and a loop in Numba."""
 
 import mesa
+import numba
 import numpy as np
 from mesa.discrete_space import CellAgent, OrthogonalVonNeumannGrid
 
-from benchmarks.harness import Row, require, timed
+from benchmarks.harness import Row, in_turns, require, timed
 from fishdown import Scenario
 from fishdown.abm.engine import Engine
 from fishdown.abm.recorder import Request
@@ -84,6 +85,70 @@ def with_mesa() -> np.ndarray:
     return np.array([*model.stocks.mean(axis=(1, 2)), model.count[0].sum() / VESSELS])
 
 
+@numba.njit(fastmath=True, inline="always")
+def _rates(prey: float, predator: float, F0: float, F1: float) -> tuple[float, float]:
+    return prey * (1.0 - prey - 1.2 * predator - F0), predator * (0.6 * prey - 0.3 - F1)
+
+
+@numba.njit(inline="always")
+def _draw(counter: int) -> float:
+    """Return a uniform number by SplitMix64, which is several times faster than `np.random`."""
+    z = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def with_numba() -> np.ndarray:
+    """Return the same from a loop that is written for this one model and these numbers."""
+    cells, q = SIDE * SIDE, CATCHABILITY.ravel() * (EFFORT / VESSELS * SIDE**2)
+    worth, cost = (PRICE * CATCHABILITY).ravel(), COST.ravel()
+    x, grown = np.empty((2, cells)), np.empty((2, cells))
+    x[0], x[1] = 0.5, 0.3
+    option = np.array([v % 2 * cells + v // 2 % cells for v in range(VESSELS)])
+    count, payoff = np.full(2 * cells, VESSELS / 2 / cells), np.empty(2 * cells)
+    before, edged = option.copy(), np.empty((SIDE + 2, SIDE + 2))
+    for step in range(STEPS):
+        for s in range(2):
+            for z in range(cells):
+                payoff[s * cells + z] = worth[s] * x[s, z] - cost[s]
+        for v in range(VESSELS):
+            before[v] = option[v]
+        for v in range(VESSELS):
+            counter = 2 * (step * VESSELS + v) + 1
+            chance, pick = _draw(counter) - EXPLORATION * DT, _draw(counter + 1)
+            own, peer = before[v], before[np.uint64(pick * VESSELS)]
+            if chance < 0.0:
+                peer = int(pick * 2 * cells)
+            elif chance >= SPEED * EFFORT * DT * (payoff[np.uint64(peer)] - payoff[np.uint64(own)]):
+                continue
+            option[v] = peer
+            count[own] -= 1.0
+            count[peer] += 1.0
+        on_prey, on_predator = count[:cells], count[cells:]
+        for z in range(cells):
+            N, P, F0, F1 = x[0, z], x[1, z], q[0] * on_prey[z], q[1] * on_predator[z]
+            a0, a1 = _rates(N, P, F0, F1)
+            b0, b1 = _rates(N + DT / 2 * a0, P + DT / 2 * a1, F0, F1)
+            c0, c1 = _rates(N + DT / 2 * b0, P + DT / 2 * b1, F0, F1)
+            d0, d1 = _rates(N + DT * c0, P + DT * c1, F0, F1)
+            grown[0, z] = N + DT / 6 * (a0 + 2 * b0 + 2 * c0 + d0)
+            grown[1, z] = P + DT / 6 * (a1 + 2 * b1 + 2 * c1 + d1)
+        for s in range(2):
+            for i in range(SIDE + 2):
+                source, line = grown[s, min(max(i - 1, 0), SIDE - 1) * SIDE :], edged[i]
+                for j in range(SIDE):
+                    line[j + 1] = source[j]
+                line[0], line[-1] = line[1], line[-2]
+            for i in range(SIDE):
+                up, line, down, out = edged[i], edged[i + 1], edged[i + 2], x[s, i * SIDE :]
+                for j in range(SIDE):
+                    around = up[j + 1] + down[j + 1] + line[j] + line[j + 2]
+                    out[j] = line[j + 1] + DT * DIFFUSION * (around - 4 * line[j + 1])
+    return np.array([x[0].mean(), x[1].mean(), count[:cells].sum() / VESSELS])
+
+
 def scenario() -> Scenario:
     """Return the same model as a scenario."""
     fleet = {
@@ -108,11 +173,14 @@ def with_fishdown() -> np.ndarray:
 
 
 def measure() -> list[Row]:
-    """Time both, set-up included, and check that they agree within the vessels' own noise."""
-    baseline, expected = timed(with_mesa, 3)
-    seconds, answer = timed(with_fishdown, 10)
-    gap = np.abs(answer - expected).max()
-    require(gap < 0.02, f"the final states differ by {gap:.3f}")
+    """Time all, set-up included, and check that they agree within the vessels' own noise."""
+    answer = with_fishdown()
+    plain, expected = timed(with_mesa, 3)
+    gaps = [np.abs(answer - other).max() for other in (expected, with_numba())]
+    require(max(gaps) < 0.02, f"the final states differ by {max(gaps):.3f}")
+    loop, seconds = in_turns(with_numba, with_fishdown, rounds=30)
+    notes = [f"Final states differ by {gap:.4f}." for gap in gaps]
     return [
-        Row("vessels", "plain Mesa", baseline, seconds, 100, f"Final states differ by {gap:.4f}.")
+        Row("vessels", "plain Mesa", plain, seconds, 150, notes[0]),
+        Row("vessels", "a single-purpose Numba loop", loop, seconds, 0.5, notes[1]),
     ]

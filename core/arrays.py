@@ -62,6 +62,23 @@ def to_lanes(runs: Array, lanes: Array) -> None:
 
 
 @jit
+def rank(value: float) -> int:
+    """Return an integer that sorts as the number does; `unrank` gives the number back.
+
+    The least and greatest of many integers are found with vector instructions. Those of floats
+    are not, because of the rules for NaN.
+    """
+    bits = np.float64(value).view(np.int64)
+    return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+
+
+@jit
+def unrank(order: int) -> float:
+    """Return the number that has this `rank`."""
+    return np.int64(order ^ ((order >> 63) & 0x7FFFFFFFFFFFFFFF)).view(np.float64)
+
+
+@jit
 def copy(source: Array, target: Array) -> None:
     """Copy one row. Slice assignment is slower to compile and to run."""
     for i in range(len(target)):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.core.arrays import Array, Index, copy, fill, to_lanes
+from fishdown.core.arrays import Array, Index, copy, fill, rank, to_lanes, unrank
 from fishdown.core.jit import execute, jit, kernel
 
 MAX_SUBSTEPS = 200_000
@@ -177,7 +177,7 @@ def _worst(error: Array, worst: Array) -> None:
         return
     for r in range(len(worst)):
         own = error[r * patches : (r + 1) * patches]
-        a = b = own[patches - 1]
-        for i in range(patches // 2):
-            a, b = max(a, own[2 * i]), max(b, own[2 * i + 1])
-        worst[r] = max(a, b)
+        most = 0
+        for z in range(patches):
+            most = max(most, rank(own[z]))
+        worst[r] = unrank(most)

@@ -11,7 +11,9 @@ recruitment, and whether its larvae are pooled.
 import math
 
 from fishdown.core.arrays import Array, Index, fill
+from fishdown.core.exponential import exp
 from fishdown.core.jit import jit, kernel
+from fishdown.core.tiles import TILE, load, read, store
 from fishdown.ecosystems.recruitment import STEEP_BEVERTON_HOLT, TWO_BRANCH, recruited, sustained
 
 _HARDEST_FISHING = 10.0
@@ -51,6 +53,16 @@ def _settle(quality: Array, pooled: int, area: Array, patches: int, share: Array
             share[l] = quality[l] / share[l] if share[l] > 0.0 else 0.0
 
 
+@jit
+def _survive(alive: Array, mortality: Array, exposed: Array, survivors: Array) -> None:
+    """Write one age's mean numbers over the year, and its numbers at the end."""
+    for l in range(len(alive)):
+        Z, N = mortality[l], alive[l]
+        survival = exp(-Z)
+        mean = (1.0 - survival) / Z if Z > 1e-4 else 1.0 - Z * (0.5 - Z * (1.0 / 6.0))
+        exposed[l], survivors[l] = mean * N, survival * N
+
+
 @kernel
 def step(
     x: Array,
@@ -72,6 +84,8 @@ def step(
     area: Array,
     patches: int,
     scratch: Array,
+    M_varies: Index,
+    added_mortality_varies: Index,
 ) -> None:
     """One year: spawning, then death and ageing, then the recruits arrive."""
     lanes = x.shape[1]
@@ -79,23 +93,23 @@ def step(
     for i in range(len(stocks)):
         first, end, law, pooled = stocks[i, 0], stocks[i, 1], stocks[i, 2], stocks[i, 3]
         fill(S, 0.0)
-        fill(x_next[first:end].reshape(-1), 0.0)
+        fill(x_next[first], 0.0)
         for c in range(first, end):
-            older, kept = min(c + 1, end - 1), 1.0 if plus or c < end - 1 else 0.0
-            for l in range(lanes):
-                Z = M[c, l] + added_mortality[c, l] + F[c, l]
-                survival = math.exp(-Z)
-                mean = (1.0 - survival) / Z if Z > 1e-4 else 1.0 - Z * (0.5 - Z / 6.0)
-                S[l] += spawning[c] * x[c, l]
-                exposed[c, l] = mean * x[c, l]
-                x_next[older, l] += kept * survival * x[c, l]
+            for l in range(0, lanes, TILE):
+                natural = read(M, c, l, M_varies[0])
+                natural = natural + read(added_mortality, c, l, added_mortality_varies[0])
+                store(scratch, 1, l, natural + load(F, c, l))
+                store(scratch, 0, l, load(scratch, 0, l) + spawning[c] * load(x, c, l))
+            _survive(x[c], scratch[1], exposed[c], x_next[c + 1] if c < end - 1 else scratch[2])
+        for l in range(lanes if plus else 0):
+            x_next[end - 1, l] += scratch[2, l]
         _settle(settlement[i], pooled, area, patches, share)
         fill(S0, 0.0)
         if law >= STEEP_BEVERTON_HOLT:
             worth, own, phi0 = spawning[first:end], M[first:end], 0.0
             for l in range(lanes):
                 changed = l == 0
-                for a in range(len(own) if l else 0):
+                for a in range(len(own) if l and M_varies[0] else 0):
                     changed |= own[a, l] != own[a, l - 1]
                 if changed:  # lanes that share their mortality share the exponentials
                     phi0 = _per_recruit(worth, own, l, 0.0, worth, plus)

@@ -27,7 +27,7 @@ from fishdown.abm.voyages import (
     TRAVEL_COST,
     VESSEL_EFFORT,
 )
-from fishdown.core.arrays import Array, Index
+from fishdown.core.arrays import Array, Index, rank, unrank
 from fishdown.core.jit import kernel
 from fishdown.core.random import fold, uniform
 
@@ -111,12 +111,15 @@ def imitate(
         if adapting[0] == 0.0 or stalled[r] or ladder[r, -1] == 0.0:
             continue
         n, first = number[r], r * patches
-        low, high = math.inf, -math.inf
+        bottom, top = rank(-math.inf), rank(math.inf)
+        lowest, highest = top, bottom
         for m in range(len(payoff)):
             offered, allowed = payoff[m, first:], open[m, first:]
             for z in range(patches):
-                if allowed[z] > 0.0:
-                    low, high = min(low, offered[z]), max(high, offered[z])
+                order, counts = rank(offered[z]), (allowed[z] > 0.0) & (offered[z] == offered[z])
+                lowest = min(lowest, order if counts else top)
+                highest = max(highest, order if counts else bottom)
+        low, high = unrank(lowest), unrank(highest)
         most = dt * (exploration[first] + pace[first] * (widest[r] if differ else high - low))
         if not most <= _MAX_ROUNDS:
             stalled[r] = TOO_HASTY

@@ -1,0 +1,26 @@
+"""A batch of replicates on two cores, against one."""
+
+import numpy as np
+
+from benchmarks.harness import Row, in_turns, require
+from fishdown import Scenario
+from fishdown.abm.engine import Engine
+from fishdown.abm.recorder import Request
+
+BATCHES = {"guiana": 10_000, "fishing-front": 32}
+"""Replicates of a model with one patch, and of one with single vessels on a grid."""
+
+
+def _row(name: str, replicates: int) -> Row:
+    def scores(threads: int) -> np.ndarray:
+        engine = Engine(Scenario.read(name), Request(metrics=["mean.catch"]), threads)
+        return engine.run(replicates=replicates).scores["mean.catch"]
+
+    require(np.array_equal(scores(1), scores(2)), f"{name} depends on the number of threads")
+    one, two = in_turns(lambda: scores(1), lambda: scores(2))
+    return Row(f"{replicates:,} replicates of {name} on two cores", "one core", one, two, 1.7)
+
+
+def measure() -> list[Row]:
+    """Time each batch, set-up included."""
+    return [_row(name, replicates) for name, replicates in BATCHES.items()]
