@@ -50,15 +50,20 @@ def set_value(
     landing_tax: Array,
     metier_fleet: Index,
     pair_metier: Index,
+    kept_varies: Index,
+    discarded_varies: Index,
+    taxed: int,
 ) -> None:
     """Write what the owners keep from a unit of catch."""
     for j in range(len(value)):
         m = pair_metier[j]
         f = metier_fleet[m]
-        for l in range(value.shape[1]):
-            sales = (1.0 - levy[f, l]) * uplift[f, l] * (1.0 - kept[j, l]) * prices[j, l]
-            net = (1.0 - crew_share[m, l]) * (sales - landing_tax[j, l]) - landing_cost[f, l]
-            value[j, l] = (1.0 - discarded[j, l]) * net
+        for l in range(0, value.shape[1], TILE):
+            sold = (1.0 - load(levy, f, l)) * load(uplift, f, l)
+            sales = sold * (1.0 - read(kept, j, l, kept_varies[0])) * load(prices, j, l)
+            net = (1.0 - load(crew_share, m, l)) * (sales - read(landing_tax, j, l, taxed))
+            net = net - load(landing_cost, f, l)
+            store(value, j, l, (1.0 - read(discarded, j, l, discarded_varies[0])) * net)
 
 
 @kernel
@@ -147,11 +152,12 @@ def settle_accounts(
 
 
 @kernel
-def land(landed: Array, caught: Array, discarded: Array) -> None:
+def land(landed: Array, caught: Array, discarded: Array, discarded_varies: Index) -> None:
     """Write the catch less the discards."""
     for j in range(len(landed)):
-        for l in range(landed.shape[1]):
-            landed[j, l] = caught[j, l] * (1.0 - discarded[j, l])
+        for l in range(0, landed.shape[1], TILE):
+            dumped = read(discarded, j, l, discarded_varies[0])
+            store(landed, j, l, load(caught, j, l) * (1.0 - dumped))
 
 
 @kernel
@@ -201,11 +207,17 @@ def wire(block: "Block") -> None:
     fleets, parameters, arrays = block.plan.fleets, block.plan.parameters, block.arrays
     crowded = parameters.given("fleet.effort_exponent")
     phase = block.phase_for(*MONEY_ROLES)
-    money = [set_value.bind(arrays), set_outlay.bind(arrays)]
+    for name in ("kept", "discarded"):
+        moves = parameters.vary(f"pair.{name}")
+        arrays[f"{name}_varies"] = shortcuts.varies(block, arrays[name], moves)
+    money = [
+        set_value.bind(arrays, taxed=parameters.vary("pair.landing_tax")),
+        set_outlay.bind(arrays),
+    ]
     traded = "market" in block.plan.features  # it writes `value` too
     if phase == "terms" and not traded:
         rows = shortcuts.driven_rows(block, *MONEY_ROLES)
-        if len(rows) < 2 * len(arrays["value"]):
+        if len(rows) < 2 * len(arrays["value"]) and not shortcuts.restless(block, rows):
             money = [shortcuts.on_change(block, arrays["values"], rows, *money)]
     block.phases[phase] += money
     arrays["value_varies"] = shortcuts.varies(block, arrays["value"], traded or phase == "terms")

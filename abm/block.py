@@ -1,5 +1,6 @@
 """A block of runs: the arrays that hold them, and the program that advances them together."""
 
+import builtins
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -66,6 +67,7 @@ class Block(Step):
         """The wiring of parts that repeat other parts' ops, and so must come after them all."""
         self._of_fleet: dict[str, dict[str, Any]] = {}
         self._memory: dict[str, Any] = {}
+        self._written: builtins.set[int] | None = None
         self._allocate()
         self._wire(request)
         self._blank = {
@@ -146,9 +148,11 @@ class Block(Step):
         for name, value in self._blank.items():
             self._memory[name].fill(value)
         self.use_draws(seed, replicates)
-        arrays["values"].reshape(-1, self.runs, self.plan.sea.patches)[:] = self.plan.levels[
-            :, None
-        ]
+        # A search starts a block thousands of times, and changes only a few of its many rows.
+        rows = slice(None) if self._written is None else [*self._written, *self._driven]
+        by_run = arrays["values"].reshape(-1, self.runs, self.plan.sea.patches)
+        by_run[rows] = self.plan.levels[rows, None]
+        self._written = set() if self.reused else None
         arrays["base"][:] = arrays["values"][arrays["driven"]]
         arrays["spans"][:], arrays["forms"][:] = self._schedules
         for setting in settings:
@@ -284,6 +288,8 @@ class Block(Step):
         arrays, lanes = self.arrays, np.empty((self.runs, self.plan.sea.patches))
         lanes[:] = np.reshape(values, (len(values), -1))
         arrays["values"][rows] = lanes.ravel()
+        if self._written is not None:
+            self._written.update(rows)
         if driven := [self._driven[row] for row in rows if row in self._driven]:
             arrays["base"][driven] = lanes.ravel()
             arrays["spans"][driven], arrays["forms"][driven] = 0, 0

@@ -18,7 +18,7 @@ from fishdown.abm import migration
 from fishdown.abm.seascapes.base import Links
 from fishdown.core.arrays import Array, Index, copy, fill, index, zeros
 from fishdown.core.jit import jit, kernel
-from fishdown.core.tiles import TILE, load, store, tile
+from fishdown.core.tiles import TILE, store, tile, whole
 
 if TYPE_CHECKING:
     from fishdown.abm.block import Block
@@ -30,14 +30,15 @@ _BRIDGE = 8
 _DIAGONALS = 9
 
 
-def pack(links: Links, area: Array) -> dict[str, Array | Index]:
+def pack(links: Links, area: Array, banded: bool = True) -> dict[str, Array | Index]:
     """Return the links as `bands` of (first target, first source, first weight, count).
 
     On a lattice, neighbouring patches have neighbouring sources. A band holds such a run, so that
     kernels use vector instructions on grids and still work on any graph.
     """
-    if not len(links.source):
-        return {"bands": index(np.zeros((0, 4))), "inflow": np.zeros(0), "outflow": 0 * area}
+    outflow = np.bincount(links.source, links.weight, len(area)) / area
+    if not banded or not len(links.source):
+        return {"bands": index(np.zeros((0, 4))), "inflow": np.zeros(0), "outflow": outflow}
     offset = links.source - links.target
     order = np.lexsort((links.target, offset))
     target, offset = links.target[order], offset[order]
@@ -51,7 +52,7 @@ def pack(links: Links, area: Array) -> dict[str, Array | Index]:
     return {
         "bands": index(np.column_stack([target[starts], (target + offset)[starts], first, counts])),
         "inflow": inflow,
-        "outflow": np.bincount(links.source, links.weight, len(area)) / area,
+        "outflow": outflow,
     }
 
 
@@ -208,9 +209,9 @@ def _jump(
     for z in range(0, stencil.shape[1], TILE):
         at, arrived = margin + z, tile(0.0)
         for d in range(len(offsets)):
-            arrived = arrived + load(stencil, d, z) * load(scratch, 1 - to, at + offsets[d])
+            arrived = arrived + whole(stencil, d, z) * whole(scratch, 1 - to, at + offsets[d])
         store(scratch, to, at, arrived)
-        store(scratch, 2, at, load(scratch, 2, at) + chance * arrived)
+        store(scratch, 2, at, whole(scratch, 2, at) + chance * arrived)
 
 
 @jit
@@ -231,7 +232,9 @@ def wire(block: "Block") -> None:
     ):
         return
     still = Links(index([]), index([]), np.zeros(0), np.zeros(0))
-    packed, carried = pack(sea.links, sea.area), pack(currents or still, sea.area)
+    lattice = _lattice(sea.area, sea.links, currents or still)
+    banded = block.smooth or not len(lattice["offsets"])
+    packed, carried = (pack(links, sea.area, banded) for links in (sea.links, currents or still))
     fast = MODERATE / plan.timeline.dt if block.smooth else 0.0
     own = {
         **packed,
@@ -245,4 +248,4 @@ def wire(block: "Block") -> None:
     }
     if block.smooth:
         block.add("rates", diffuse, own)
-    block.add("move", mix, own, **_lattice(sea.area, sea.links, currents or still))
+    block.add("move", mix, own, **lattice)

@@ -65,6 +65,13 @@ def driven_rows(block: "Block", *roles: str) -> list[int]:
     return [row for row in sorted(parameters.driven) if any(s.start <= row < s.stop for s in spans)]
 
 
+def restless(block: "Block", rows: list[int]) -> bool:
+    """Return whether noise moves any of these rows at every step, so that no work can be saved."""
+    sources = () if block.mean_field or block.plan.dynamics.continuous else block.plan.noise
+    moved = (row for own in sources if own.every == 1 for part in own.rows() for row in part)
+    return not set(rows).isdisjoint(moved)
+
+
 def varies(block: "Block", source: Array, moves: bool) -> Index:
     """Return a flag that is 0 while all an array's lanes are alike; never, if it `moves` in a run.
 

@@ -72,7 +72,12 @@ def _run(size: Size, runs: int) -> dict[str, float]:
     catch = job(size)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds, _ = timed(lambda: [job(size) for _ in range(runs)], 3)
-    return {"seconds": seconds / runs, "bytes": peak * _BYTES, "idle": idle * _BYTES, "catch": catch}
+    return {
+        "seconds": seconds / runs,
+        "bytes": peak * _BYTES,
+        "idle": idle * _BYTES,
+        "catch": catch,
+    }
 
 
 def _apart(size: Size, runs: int = 1) -> dict[str, float]:

@@ -54,6 +54,9 @@ CURVES: dict[str, Callable[..., float]] = {
     "dome": dome,
 }
 
+_ARGUMENTS = {
+    name: list(inspect.signature(curve).parameters.values())[1:] for name, curve in CURVES.items()
+}
 _MEASURES = ("length", "mass", "age")
 
 
@@ -66,7 +69,7 @@ def size_curve(form: Mapping[str, Any], body: Mapping[str, float], where: str) -
     if not isinstance(name, str) or name not in CURVES:
         raise InputError(f"{where}.curve is {shown(name)}. {suggest(name, CURVES)}")
     size = _measure(form.get("of", "mass" if name == "power" else "length"), body, where)
-    _, *arguments = inspect.signature(CURVES[name]).parameters.values()
+    arguments = _ARGUMENTS[name]
     known = ["curve", "of", "scale", *(argument.name for argument in arguments)]
     for key in form.keys() - known:
         raise InputError(f"{where} has the unknown key {key}. {suggest(key, known)}")

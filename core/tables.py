@@ -116,8 +116,14 @@ class Table:
 
     def is_numeric(self, column: str | int) -> bool:
         """Return whether most of a column's filled cells are numbers."""
-        filled = [text for text in self.texts(column) if not is_missing(text)]
-        return 2 * sum(bool(readings(text)) for text in filled) >= len(filled)
+        if column not in self._numeric:  # each parameter that reads the table asks again
+            filled = [text for text in self.texts(column) if not is_missing(text)]
+            self._numeric[column] = 2 * sum(bool(readings(text)) for text in filled) >= len(filled)
+        return self._numeric[column]
+
+    @cached_property
+    def _numeric(self) -> dict[str | int, bool]:
+        return {}
 
     def only(self, kept: Iterable[int]) -> "Table":
         """Return the table with these rows."""

@@ -60,8 +60,8 @@ def _locate(context: Any, builder: Any, kind: Any, args: Any) -> tuple[Any, Any,
     left = builder.sub(lanes, args[2])
     places = ir.VectorType(_HALF, TILE)([_HALF(i) for i in range(TILE)])
     mask = builder.icmp_signed("<", places, _spread(builder, builder.trunc(left, _HALF)))
-    whole = builder.icmp_signed(">=", left, _WORD(TILE))
-    return builder.bitcast(address, _VECTOR.as_pointer()), whole, mask
+    full = builder.icmp_signed(">=", left, _WORD(TILE))
+    return builder.bitcast(address, _VECTOR.as_pointer()), full, mask
 
 
 def _masked(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -85,9 +85,9 @@ def load(_typing: Any, array: Any, _row: Any, _lane: Any) -> Any:
     """Return the tile of [row, lane] that starts at this lane."""
 
     def generate(context: Any, builder: Any, _kinds: Any, args: Any) -> Any:
-        address, whole, mask = _locate(context, builder, array, args)
+        address, full, mask = _locate(context, builder, array, args)
         loaded = cgutils.alloca_once(builder, _VECTOR)
-        with builder.if_else(whole, likely=True) as (inside, at_end):
+        with builder.if_else(full, likely=True) as (inside, at_end):
             with inside:
                 builder.store(builder.load(address, align=8), loaded)
             with at_end:
@@ -99,12 +99,22 @@ def load(_typing: Any, array: Any, _row: Any, _lane: Any) -> Any:
 
 
 @intrinsic
+def whole(_typing: Any, array: Any, _row: Any, _lane: Any) -> Any:
+    """Load a tile that is known to end within its row."""
+
+    def generate(context: Any, builder: Any, _kinds: Any, args: Any) -> Any:
+        return builder.load(_locate(context, builder, array, args)[0], align=8)
+
+    return (_TILE(array, types.int64, types.int64), generate) if _is_table(array) else None
+
+
+@intrinsic
 def store(_typing: Any, array: Any, _row: Any, _lane: Any, _value: Any) -> Any:
     """Write a tile into [row, lane], from this lane on."""
 
     def generate(context: Any, builder: Any, _kinds: Any, args: Any) -> Any:
-        address, whole, mask = _locate(context, builder, array, args)
-        with builder.if_else(whole, likely=True) as (inside, at_end):
+        address, full, mask = _locate(context, builder, array, args)
+        with builder.if_else(full, likely=True) as (inside, at_end):
             with inside:
                 builder.store(args[3], address, align=8)
             with at_end:
@@ -142,6 +152,29 @@ def positive_part(_typing: Any, _value: Any) -> Any:
 def read(array: Any, row: int, lane: int, varies: int) -> Any:
     """Load a tile. Unless the array `varies` between lanes, only one number need be fetched."""
     return load(array, row, lane) if varies else tile(array[row, 0])
+
+
+@jit
+def pick(row: Any, lane: int, varies: int) -> Any:
+    """Do the same for an array that is one row of lanes."""
+    return read(_as_table(row), 0, lane, varies)
+
+
+@intrinsic
+def _as_table(_typing: Any, row: Any) -> Any:
+    """Return [lane] as [1, lane]. Unlike `reshape`, it costs nothing."""
+    table = types.float64[:, ::1]
+
+    def generate(context: Any, builder: Any, _kinds: Any, args: Any) -> Any:
+        old, new = context.make_array(row)(context, builder, args[0]), context.make_array(table)
+        view, size = new(context, builder), old.itemsize
+        shape, strides = [_WORD(1), old.nitems], [builder.mul(old.nitems, size), size]
+        context.populate_array(
+            view, data=old.data, shape=shape, strides=strides, itemsize=size, meminfo=None
+        )
+        return view._getvalue()
+
+    return (table(row), generate) if row == types.float64[::1] else None
 
 
 def _define(symbol: Any, instruction: str) -> None:

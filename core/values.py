@@ -109,7 +109,7 @@ class Reader:
         """Return numbers that shape a model, and so cannot vary by patch or time. Gaps are NaN."""
         cells = self.cells(value, tuple(key.split(".")), rule, gaps=gaps)
         for cell in cells:
-            if cell.schedule or np.ndim(cell.level):
+            if cell.schedule or isinstance(cell.level, np.ndarray):
                 raise InputError(f"{key} cannot vary by patch or over time; give plain numbers")
         return np.array([cell.level if cell.given or not gaps else np.nan for cell in cells])
 
@@ -117,6 +117,10 @@ class Reader:
         self, value: Any, tree: Tree, key: Path, names: Path, rule: Parameter
     ) -> dict[Path, tuple[Any, Schedule | None]]:
         where = ".".join(key + names)
+        if type(value) is float:
+            return dict.fromkeys(
+                (names + rest for rest in leaves(tree)), (rule.check(value, where), None)
+            )
         if isinstance(value, Mapping) and "table" in value:
             with blame(where):
                 inline = table_value(value, self.files, (key + names)[-1], tree, self.patches)
@@ -203,6 +207,9 @@ def leaves(tree: Tree) -> Iterator[Path]:
     if not tree:
         yield ()
     for name, below in tree.items():
+        if not below:
+            yield (name,)
+            continue
         for rest in leaves(below):
             yield (name, *rest)
 

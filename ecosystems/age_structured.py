@@ -167,13 +167,14 @@ class AgeStructured(Ecosystem):
         for (name, ages), (linf, k, t0, a, b) in zip(
             reader.axes["fish"].items(), growth, strict=True
         ):
+            t0, b = 0.0 if math.isnan(t0) else t0, 3.0 if math.isnan(b) else b
             for age in ages:
                 length, weight = next(lengths), next(weights)
                 if math.isnan(length):
-                    length = -linf * math.expm1(-k * max(int(age) - np.nan_to_num(t0), 0.0))
+                    length = -linf * math.expm1(-k * max(int(age) - t0, 0.0))
                 if math.isnan(weight):
                     with np.errstate(over="ignore"):
-                        weight = float(a * np.power(length, np.nan_to_num(b, nan=3.0)))
+                        weight = float(a * np.power(length, b))
                 if not math.isfinite(weight):
                     raise InputError(
                         f"ecosystem.weight.{name}.{age} is missing; add it, or give its growth "

@@ -9,6 +9,7 @@ import math
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from fishdown.abm.behaviours import vessels
 from fishdown.abm.behaviours.replicator import Replicator
@@ -91,7 +92,6 @@ def imitate(
     adapting: Array,
     patches: int,
     moves: Index,
-    chance: Array,
     stalled: Index,
     differ: int,
     widest: Array,
@@ -128,16 +128,19 @@ def imitate(
         for turn in range(rounds):
             key = fold(fold(fold(keys[r], source), step[0]), turn)
             explores, copies = dt / rounds * exploration[first], dt / rounds * pace[first]
-            for v in range(n):
-                chance[v] = uniform(key, v)
             moved, limit = 0, most / rounds
-            for v in range(n):  # listing without a branch: few vessels get as far as a peer
-                moves[0, moved] = v
-                moved += chance[v] < limit
+            for group in range(0, n, 64):  # few vessels get as far as a peer; a bit marks each
+                marks = 0
+                for bit in range(64):
+                    marks |= np.int64(uniform(key, group + bit) < limit) << bit
+                while marks:
+                    moves[0, moved] = v = group + trailing_zeros(marks)
+                    moved += v < n
+                    marks &= marks - 1
             for i in range(moved):
                 v = moves[0, i]
-                own, draw = option[r, v], uniform(key, n + v)
-                if chance[v] < explores:
+                own, chance, draw = option[r, v], uniform(key, v), uniform(key, n + v)
+                if chance < explores:
                     moves[1, i] = any_open_option(ladder, r, patches, draw)
                 else:
                     peer = option[r, int(draw * n)]
@@ -147,7 +150,7 @@ def imitate(
                         gain -= own_prospect(offers, boats, routes, traits[r, v], own)[0]
                     if sticky and peer // lanes != own // lanes:
                         gain -= switching_cost[first]
-                    moves[1, i] = peer if chance[v] - explores < copies * gain else own
+                    moves[1, i] = peer if chance - explores < copies * gain else own
             for i in range(moved if sticky else 0):
                 v = moves[0, i]
                 if moves[1, i] // lanes != option[r, v] // lanes:
@@ -195,7 +198,6 @@ class Imitation(Replicator, Switching):
             "choose",
             imitate,
             unused | {"traits": np.zeros((0, 0, 0))} | own,
-            chance=np.zeros(own["option"].shape[1]),
             differ=differ,
             widest=widest,
             sticky=block.plan.parameters.given(

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 from fishdown import ComputationError, InputError, kernel
+from fishdown.core.arrays import rank, unrank
+from fishdown.core.exponential import exp
 from fishdown.core.jit import Program, callback, execute
 from fishdown.core.random import fold, normal, uniform
 
@@ -88,3 +90,32 @@ def test_draws_have_their_laws_and_are_uncorrelated():
     assert stats.kstest(bell[0], "norm").pvalue > 0.01
     correlations = np.corrcoef([bell[0, 1:], bell[0, :-1], bell[1, 1:], flat[0, 1:]]) - np.eye(4)
     assert np.abs(correlations).max() < 4 / np.sqrt(100_000)
+
+
+@kernel
+def report(x):
+    print("total", np.zeros(2) + x.sum())
+
+
+def test_a_users_kernel_can_allocate_and_print(capfd):
+    report(np.ones(3))
+    assert "total [3. 3.]" in capfd.readouterr().out
+
+
+@kernel
+def through_integers(x, powers, ranks, back):
+    for i in range(len(x)):
+        powers[i], ranks[i] = exp(x[i]), rank(x[i])
+        back[i] = unrank(ranks[i])
+
+
+def test_the_vector_exponential_and_ranks_match_numpy():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(-708, 709, 9999), rng.normal(size=9999), [0.0, 1e-300]])
+    x = np.concatenate([x, [-np.inf, -800.0, 800.0, np.inf, np.nan]])
+    powers, ranks, back = np.zeros_like(x), np.zeros(len(x), np.int64), np.zeros_like(x)
+    through_integers(x, powers, ranks, back)
+    np.testing.assert_array_max_ulp(powers[:-5], np.exp(x[:-5]), 2)
+    np.testing.assert_array_equal(powers[-5:], [0, 0, np.inf, np.inf, np.nan])
+    np.testing.assert_array_equal(np.argsort(ranks[:-1]), np.argsort(x[:-1]))
+    np.testing.assert_array_equal(back, x)
