@@ -97,10 +97,13 @@ def read_ranges(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Range
     ranges = {key: read_range(value, key) for key, value in given.items()}
     first = {key: own.values[0] if own.values else own.low for key, own in ranges.items()}
     first = {key: int(value) if _is_whole(value) else value for key, value in first.items()}
-    for key, own in ranges.items():
-        marks = own.values or (own.low, own.high)
-        if all(map(_is_whole, marks)) and not _accepts(scenario, first | {key: min(marks) + 0.37}):
-            ranges[key] = replace(own, whole=True)
+    marks = {key: own.values or (own.low, own.high) for key, own in ranges.items()}
+    trials = {key: min(own) + 0.37 for key, own in marks.items() if all(map(_is_whole, own))}
+    if len(trials) > 1 and _accepts(scenario, first | trials):  # one plan, and not one for each
+        return ranges
+    for key, fraction in trials.items():
+        if not _accepts(scenario, first | {key: fraction}):
+            ranges[key] = replace(ranges[key], whole=True)
     return ranges
 
 
