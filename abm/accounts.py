@@ -210,10 +210,8 @@ def wire(block: "Block") -> None:
     for name in ("kept", "discarded"):
         moves = parameters.vary(f"pair.{name}")
         arrays[f"{name}_varies"] = shortcuts.varies(block, arrays[name], moves)
-    money = [
-        set_value.bind(arrays, taxed=parameters.vary("pair.landing_tax")),
-        set_outlay.bind(arrays),
-    ]
+    arrays["taxed"] = parameters.vary("pair.landing_tax")
+    money = [set_value.bind(arrays), set_outlay.bind(arrays)]
     traded = "market" in block.plan.features  # it writes `value` too
     if phase == "terms" and not traded:
         rows = shortcuts.driven_rows(block, *MONEY_ROLES)

@@ -149,11 +149,12 @@ class Block(Step):
             self._memory[name].fill(value)
         self.use_draws(seed, replicates)
         # A search starts a block thousands of times, and changes only a few of its many rows.
-        rows = slice(None) if self._written is None else [*self._written, *self._driven]
-        by_run = arrays["values"].reshape(-1, self.runs, self.plan.sea.patches)
-        by_run[rows] = self.plan.levels[rows, None]
+        # Those that are driven are rebuilt from `base`.
+        rows = slice(None) if self._written is None else list(self._written)
+        shape, levels = (-1, self.runs, self.plan.sea.patches), self.plan.levels
+        arrays["values"].reshape(shape)[rows] = levels[rows, None]
+        arrays["base"].reshape(shape)[:] = levels[arrays["driven"], None]
         self._written = set() if self.reused else None
-        arrays["base"][:] = arrays["values"][arrays["driven"]]
         arrays["spans"][:], arrays["forms"][:] = self._schedules
         for setting in settings:
             self._write(*setting)
@@ -286,8 +287,9 @@ class Block(Step):
 
     def _write(self, rows: Sequence[int], values: Array) -> None:
         arrays, lanes = self.arrays, np.empty((self.runs, self.plan.sea.patches))
-        lanes[:] = np.reshape(values, (len(values), -1))
-        arrays["values"][rows] = lanes.ravel()
+        lanes[:] = np.asarray(values).reshape(len(values), -1)
+        for row in rows:
+            arrays["values"][row] = lanes.ravel()
         if self._written is not None:
             self._written.update(rows)
         if driven := [self._driven[row] for row in rows if row in self._driven]:

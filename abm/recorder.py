@@ -193,17 +193,7 @@ class Recorder:
     def scores(self) -> Array:
         """Return [metric, run] of the requested metrics, over the rows so far."""
         parts = viability_parts(self._limits)
-        count, mean, squares = self._moments
-        aversion = self._block.plan.economics.risk_aversion
-        with np.errstate(invalid="ignore"):
-            values = {
-                "mean": mean,
-                "min": self._least,
-                "max": self._most,
-                "sd": np.sqrt(squares / count),
-                metrics.CERTAIN: mean - aversion / 2 * squares / count,
-            }
-        statistics = {kind: np.where(count > 0, value, np.nan) for kind, value in values.items()}
+        statistics = self._statistics() if self._followed else {}
         scores = np.empty((len(self._parsed), self._block.runs))
         for score, (metric, (kind, name)) in zip(scores, self._parsed.items(), strict=True):
             if kind == "viability":
@@ -219,6 +209,19 @@ class Recorder:
             else:
                 score[:] = statistics[kind][self._followed[name]]
         return scores
+
+    def _statistics(self) -> dict[str, Array]:
+        count, mean, squares = self._moments
+        aversion = self._block.plan.economics.risk_aversion
+        with np.errstate(invalid="ignore"):
+            values = {
+                "mean": mean,
+                "min": self._least,
+                "max": self._most,
+                "sd": np.sqrt(squares / count),
+                metrics.CERTAIN: mean - aversion / 2 * squares / count,
+            }
+        return {kind: np.where(count > 0, value, np.nan) for kind, value in values.items()}
 
     def _wire_indicators(self, indicators: list[Indicator]) -> None:
         block, timeline = self._block, self._block.plan.timeline

@@ -65,8 +65,8 @@ def split(
     plan, members, count = family.plan, len(family.members), len(replicates)
     runs = max(_BLOCK_NUMBERS // plan.numbers_per_run, _LANES // plan.sea.patches)
     runs = max(min(runs, math.ceil(members * count / threads)), 1)
-    across = _even_part(count, runs, threads if members == 1 else 1)
-    down = _even_part(members, max(runs // across, 1), threads)
+    across = _even_part(count, runs, threads if members == 1 else 1, plan.sea.patches)
+    down = _even_part(members, max(runs // across, 1), threads, across * plan.sea.patches)
     groups = []
     for first in range(0, members, down):
         own = family.members[first : first + down]
@@ -78,9 +78,15 @@ def split(
             yield Task(plan, *group, seed, replicates[columns], columns)
 
 
-def _even_part(total: int, most: int, threads: int) -> int:
-    """Return the size of equal parts, `most` at the largest, that keep all threads busy."""
+def _even_part(total: int, most: int, threads: int, lanes: int) -> int:
+    """Return the size of equal parts, `most` at the largest, that keep all threads busy.
+
+    Each unit has `lanes` lanes. Slightly smaller parts are better if their rows fill cache lines.
+    """
     parts = math.ceil(total / most)
     if parts > 1:
         parts = math.ceil(parts / threads) * threads
+        for more in range(parts, parts + parts // 4 + 1, threads):
+            if total % more == 0 and total // more * lanes % 8 == 0:
+                return total // more
     return math.ceil(total / parts)
