@@ -1,5 +1,7 @@
 """1,000 predator-prey runs with an adaptive fleet, against a loop over SciPy's `solve_ivp`."""
 
+import time
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -49,7 +51,9 @@ def measure() -> list[Row]:
     rivals = []
     for method in ("RK45", "DOP853", "LSODA"):
         for tolerance in (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8):
-            seconds, answer = timed(lambda m=method, t=tolerance: with_scipy(m, t), 1)
+            seconds, answer = timed(
+                lambda m=method, t=tolerance: with_scipy(m, t), 1, time.process_time
+            )
             if (error := np.abs(answer - exact).max()) <= 1e-6:
                 rivals.append((seconds, error, method, tolerance))
                 break
@@ -66,7 +70,7 @@ def measure() -> list[Row]:
     )
     # In turns, so that all sides meet the same moods of a shared machine.
     baseline, whole, batch = np.min(
-        [[timed(*job)[0] for job in jobs] for _ in range(5)], axis=0
+        [[timed(*job, time.process_time)[0] for job in jobs] for _ in range(5)], axis=0
     ).tolist()
     rival = f"a loop over solve_ivp ({method})"
     note = f"Largest error {error:.1e}; SciPy's {allowed:.1e}."

@@ -27,13 +27,15 @@ class Row:
         return self.baseline_seconds / self.seconds
 
 
-def timed(job: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
-    """Return the shortest of several wall-clock times, and the job's answer."""
+def timed(
+    job: Callable[[], Answer], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Answer]:
+    """Return the shortest of several times, and the job's answer."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         answer = job()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), answer
 
 
@@ -43,7 +45,9 @@ def require(agrees: bool, what: str) -> None:
         raise SystemExit(f"The benchmark is void: {what}")
 
 
-def in_turns(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+def in_turns(
+    *jobs: Callable[[], object], rounds: int = 5, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     """Return each job's shortest time. Taking turns, all meet the same moods of the machine."""
-    times = [[timed(job, 1)[0] for job in jobs] for _ in range(rounds)]
+    times = [[timed(job, 1, clock)[0] for job in jobs] for _ in range(rounds)]
     return [min(own) for own in zip(*times, strict=True)]

@@ -1,20 +1,19 @@
 """How time and memory grow with vessels, patches, replicates and steps.
 
-The fishery has explore-exploit-imitate vessels under an ITQ. Each size runs in its own process,
-so that the peak of resident memory is its own.
+The fishery has explore-exploit-imitate vessels under an ITQ.
 """
 
-import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import asdict, dataclass, replace
+import tracemalloc
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Row, require, timed
+from benchmarks.harness import Row, in_turns, require
 from fishdown import Scenario
 from fishdown.abm.engine import Engine
 from fishdown.abm.recorder import Request
@@ -62,29 +61,20 @@ def fishery(size: Size) -> Scenario:
     )
 
 
-def _run(size: Size, runs: int) -> dict[str, float]:
-    def job(size: Size) -> float:
+def _run(size: Size, times: int = 1) -> None:
+    for _ in range(times):
         outcome = Engine(fishery(size), Request(series=["catch"]), 1).run()
-        return float(outcome.series[0, 0, 0, :-1].mean()) / (size.rows * size.columns)
-
-    job(Size(vessels=100, rows=10, columns=10, steps=13))
-    idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    catch = job(size)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds, _ = timed(lambda: [job(size) for _ in range(runs)], 3)
-    return {
-        "seconds": seconds / runs,
-        "bytes": peak * _BYTES,
-        "idle": idle * _BYTES,
-        "catch": catch,
-    }
+        catch = outcome.series[0, 0, :, :-1].mean() / (size.rows * size.columns)
+        require(9 < catch < 11, f"the quota did not bind for {size}")
 
 
-def _apart(size: Size, runs: int = 1) -> dict[str, float]:
-    command = [sys.executable, "-m", "benchmarks.scaling", json.dumps(asdict(size)), str(runs)]
-    found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    require(9 < found["catch"] < 11, f"the quota did not bind for {size}")
-    return found
+def _memory(size: Size) -> float:
+    """Return the most that a job allocates, in MB. The libraries' own 200 would hide its growth."""
+    tracemalloc.start()
+    _run(size)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def _command(size: Size) -> tuple[float, float]:
@@ -100,23 +90,16 @@ def _command(size: Size) -> tuple[float, float]:
 
 def measure() -> list[Row]:
     """Measure ten times each dimension against the first size, and then the largest run."""
-    _command(replace(Size(), steps=13))  # compiles, which takes memory of its own
-    _apart(replace(Size(), replicates=2))
+    _run(Size())
+    _command(Size(steps=13))  # compiles, which takes memory of its own
     # Samples of equal length: the best of short ones would catch a shared machine's fast moments.
-    small, rows = _apart(Size(), runs=10), []
-    for name, size in LARGER.items():
-        large = _apart(size)
-        for what, unit in (("seconds", "s"), ("bytes", "GB")):
-            scale = 1e-9 if unit == "GB" else 1.0
-            note = f"It is {large[what] / small[what]:.2f} times the first."
-            if unit == "GB":
-                note += f" The job's own part is {(large[what] - large['idle']) / 1e6:.0f} MB."
-            allowed, used = GROWTH * small[what] * scale, large[what] * scale
-            rows.append(Row(f"10 x {name}", f"{GROWTH} x the first", allowed, used, 1, note, unit))
+    jobs = [partial(_run, Size(), 10), *(partial(_run, size) for size in LARGER.values())]
+    ten, *times = in_turns(*jobs, rounds=3)
+    rows, room = [], _memory(Size())
+    for (name, size), seconds in zip(LARGER.items(), times, strict=True):
+        for first, used, unit in ((ten / 10, seconds, "s"), (room, _memory(size), "MB")):
+            note, baseline = f"It is {used / first:.1f} times the first.", f"{GROWTH} x the first"
+            rows.append(Row(f"10 x {name}", baseline, GROWTH * first, used, 1, note, unit))
     seconds, peak = _command(LARGEST)
     name, note = "1,000,000 vessels on 250,000 patches", f"A year took {seconds:.0f} s."
     return [*rows, Row(name, "the memory allowed", MEMORY / 1e9, peak / 1e9, 1, note, "GB")]
-
-
-if __name__ == "__main__":
-    sys.stdout.write(json.dumps(_run(Size(**json.loads(sys.argv[1])), int(sys.argv[2]))))

@@ -1,5 +1,7 @@
 """A batch of replicates on two cores, against one."""
 
+import time
+
 import numpy as np
 
 from benchmarks.harness import Row, in_turns, require
@@ -17,7 +19,7 @@ def _row(name: str, replicates: int) -> Row:
         return engine.run(replicates=replicates).scores["mean.catch"]
 
     require(np.array_equal(scores(1), scores(2)), f"{name} depends on the number of threads")
-    one, two = in_turns(lambda: scores(1), lambda: scores(2))
+    one, two = in_turns(lambda: scores(1), lambda: scores(2), clock=time.perf_counter)
     return Row(f"{replicates:,} replicates of {name} on two cores", "one core", one, two, 1.7)
 
 

@@ -1,5 +1,7 @@
 """10,000 imitating vessels on a 50 x 50 grid, against plain Mesa and a loop in Numba."""
 
+import time
+
 import mesa
 import numba
 import numpy as np
@@ -175,7 +177,7 @@ def with_fishdown() -> np.ndarray:
 def measure() -> list[Row]:
     """Time all, set-up included, and check that they agree within the vessels' own noise."""
     answer = with_fishdown()
-    plain, expected = timed(with_mesa, 3)
+    plain, expected = timed(with_mesa, 3, time.process_time)
     gaps = [np.abs(answer - other).max() for other in (expected, with_numba())]
     require(max(gaps) < 0.02, f"the final states differ by {max(gaps):.3f}")
     loop, seconds = in_turns(with_numba, with_fishdown, rounds=30)
