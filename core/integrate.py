@@ -141,12 +141,10 @@ def _finish(
 ) -> None:
     """Write the fifth-order result, and raise `error` to this row's, in units of the tolerance."""
     y0, k1, k3, k4, k5 = k[0], k[1], k[3], k[4], k[5]
+    checked = tolerance < math.inf
     for l in range(len(y)):
         mean = 37 / 378 * k1[l] + 250 / 621 * k3[l] + 125 / 594 * k4[l] + 512 / 1771 * k6[l]
-        y[l] = y0[l] + h[l] * mean
-    if tolerance == math.inf:
-        return
-    for l in range(len(y)):
+        new = y0[l] + h[l] * mean
         gap = (
             -277 / 64512 * k1[l]
             + 6925 / 370944 * k3[l]
@@ -154,12 +152,11 @@ def _finish(
             - 277 / 14336 * k5[l]
             + 277 / 7084 * k6[l]
         )
-        new = y[l]
         miss = abs(h[l] * gap) + max(-new, 0.0)  # going below zero is an error too
         miss /= tolerance * (max(y0[l], new) + negligible[l])
         miss = miss if miss < _HUGE else _HUGE  # NaN too
-        error[l] = max(error[l], miss)
-        y[l] = new if new > VANISHED else 0.0
+        error[l] = max(error[l], miss if checked else 0.0)
+        y[l] = new if new > VANISHED or not checked else 0.0
 
 
 @jit

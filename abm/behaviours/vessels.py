@@ -84,8 +84,12 @@ def place(
     fill(held, 0.0)
     for r in range(len(option)):
         n, key = number[r], fold(keys[r], source + 1)
-        for v in range(n):
-            option[r, v] = any_open_option(ladder, r, patches, (v + uniform(key, v)) / n)
+        rung = 0
+        for v in range(n):  # the draws rise, so one climb of the ladder serves them all
+            height = (v + uniform(key, v)) / n * ladder[r, -1]
+            while rung < ladder.shape[1] - 1 and ladder[r, rung] <= height:
+                rung += 1
+            option[r, v] = (rung // patches * len(ladder) + r) * patches + rung % patches
             held[option[r, v]] += 1.0
     count_to_share(count, share, number)
 
