@@ -120,9 +120,12 @@ def read_sheet(table: Table) -> Sheet:
             short = ".".join(filter(None, [heading, *(own[key] for key in varying)])) or name
             for one, other in pairwise(filled):
                 if times[one] == times[other]:
+                    fix = "remove one, or add them up"
+                    if "replicate" in table.columns:
+                        fix = "keep the rows of one replicate"
                     raise InputError(
                         f"{table.name}, lines {table.lines[one]} and {table.lines[other]} both "
-                        f"have {name} for {clock.unit} {times[one]:g}; remove one, or add them up"
+                        f"have {name} for {clock.unit} {times[one]:g}; {fix}"
                     )
             at_times, values = (np.array([own[at] for at in filled]) for own in (times, numbers))
             lines = tuple(table.lines[at] for at in filled)

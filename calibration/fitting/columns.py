@@ -60,6 +60,8 @@ def meaning(plan: Plan, heading: str, others: list[str]) -> Meaning | None:
     words = _words(words)
     if "catch" in words and (daily or _RATE.search(slug(heading.replace("/", " per ")))):
         words.append("cpue")
+    if "std" in words and _INDEX & set(words) and _only_index(plan, heading, others):
+        words.remove("std")  # standardised, as there is no index for it to be the deviation of
     exact = any(".".join(["_".join(words) + by, *names]) in known for by in ("", ".fleet"))
     if _ABOUT & set(words) and not exact:
         return None
@@ -87,6 +89,20 @@ def is_catch(heading: str) -> bool:
     words = set(_words(_bare(heading).split("_")))
     rate = _RATE.search(slug(heading.replace("/", " per ")))
     return "catch" in words and not rate and not words & (_ABOUT | _INDEX)
+
+
+def is_index(heading: str) -> bool:
+    """Return whether a heading has a word for an index, whatever else it has."""
+    return any(word.rstrip("0123456789") in _INDEX for word in _bare(heading).split("_"))
+
+
+def _only_index(plan: Plan, heading: str, others: list[str]) -> bool:
+    """Return whether no other heading could be that of an index."""
+    rest = [other for other in others if other != heading]
+    return not any(
+        is_index(other) or ((found := meaning(plan, other, [])) and found.relative)
+        for other in rest
+    )
 
 
 def _bare(heading: str) -> str:

@@ -61,6 +61,8 @@ def fitted_scenario(
     values: dict[str, Any] = {key: float(own[0]) for key, own in draws.items()}
     values |= {f"provenance.{key}": f"fitted: to {source}" for key in draws}
     values["description"] = f"Fitted to {source}. Each replicate takes one draw of the parameters."
+    if caveats := history.caveats():
+        values["notes"] = list(dict.fromkeys(history.scenario.document.get("notes", []) + caveats))
     scenario = history.scenario.with_values(values | history.future())
     if history.projects:
         found.notes.append(

@@ -64,6 +64,23 @@ class History:
         values = {f"constraints.{name}.from": self.end for name in document.get("constraints", {})}
         return values | {"economics.from": self.end, "optimise.periods": [self.end]}
 
+    def caveats(self) -> list[str]:
+        """Return what later users of the fit must know: catches alone give effort no unit."""
+        if not self.catches or any(own.indicator.startswith("effort") for own in self._data.all):
+            return []
+        fleets = self.scenario.document["fleets"]
+        effort = next(iter(fleets.values())).get("effort")
+        if len(fleets) == 1 and isinstance(effort, int | float):
+            return [
+                f"The data had no effort, so an effort of {effort:g}, at the catchability of the "
+                "fit, stands for the fishing at their end, and cost is per unit of that. To fish "
+                f"more or less, change fleets.{next(iter(fleets))}.multiplier."
+            ]
+        return [
+            "The data had no effort, so a fleet's effort stands for its fishing at their end, and "
+            "cost is per unit of that. To fish more or less, change its multiplier."
+        ]
+
     def _row_after(self, time: float) -> float:
         rows = math.ceil((time - self.start) / self.period - 1e3 * SLACK)
         return round(self.start + rows * self.period, 10)

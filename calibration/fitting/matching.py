@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.fitting.columns import Meaning, is_catch, meaning
+from fishdown.calibration.fitting.columns import Meaning, is_catch, is_index, meaning
 from fishdown.calibration.fitting.precision import spread_of
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.series import Sheet
 from fishdown.core.tables import slug
+
+LEFT_OUT = "Left out, as no indicator has that name"
 
 
 def match(
@@ -25,6 +27,8 @@ def match(
         if guess is None and one_stock:  # a name on every row is that of the stock
             guess = meaning(plan, own.short, headings)
         if i in told:
+            if told[i].isalnum() and is_index(told[i]):
+                raise InputError(f"{told[i]} is not an indicator; {_as_index(own.name)}")
             indicator = plan.catalogue.find(told[i], f"the column {own.name}").name
             guess = Meaning(indicator, bool(guess and guess.relative))
         elif spread_of(own, sheet):
@@ -35,7 +39,9 @@ def match(
             found[i] = guess
     for i in (i for name in relative for i in find(sheet, name, "relative", found)):
         if i not in found:
-            raise InputError(f"say what {every[i].name} follows: --column COLUMN=INDICATOR")
+            raise InputError(
+                f'say what {every[i].name} follows, as in --column "{every[i].name}=biomass"'
+            )
         found[i] = replace(found[i], relative=True)
     if unknown := list(dict.fromkeys(unknown)):
         catches = list(filter(is_catch, unknown))
@@ -47,12 +53,17 @@ def match(
             )
         names = ", ".join(unknown)
         how = f'name it as in --column "{unknown[0]}=biomass", or rename the column'
+        how += "; for an index, also give --relative"
         if not found:
             raise InputError(f"{sheet.name}: no indicator is known by the name {names}; {how}")
-        notes.append(f"Left out, as no indicator has that name: {names}. To use one, {how}.")
+        notes.append(f"{LEFT_OUT}: {names}. To use one, {how}.")
     if not found:
         raise InputError(f"every column of {sheet.name} is left out; keep one")
     return found
+
+
+def _as_index(heading: str) -> str:
+    return f'for an index of biomass, write --column "{heading}=biomass" --relative "{heading}"'
 
 
 def find(

@@ -16,6 +16,7 @@ from fishdown.calibration.fitting.findings import Findings
 from fishdown.calibration.fitting.fitted import fitted_scenario, replay
 from fishdown.calibration.fitting.history import History
 from fishdown.calibration.fitting.likelihood import Likelihood, Model
+from fishdown.calibration.fitting.matching import LEFT_OUT
 from fishdown.calibration.fitting.observations import Observations, Reading
 from fishdown.calibration.fitting.profile import profile_ends
 from fishdown.calibration.fitting.unknowns import Unknowns, Wanted, read_wanted
@@ -54,6 +55,7 @@ class Calibration:
             raise InputError(
                 f"{data.name} has catches and nothing to fit them to; add an index (a column "
                 "named cpue or index), or effort"
+                + "".join(f". {note[:-1]}" for note in data.notes if note.startswith(LEFT_OUT))
             )
         self._history = history = History(plan, data)
         largest = max((own.values.max() for own in history.catches), default=0.0)
