@@ -6,7 +6,7 @@ from fishdown.abm.plan import Plan
 from fishdown.analysis.basins.chance import is_random
 from fishdown.analysis.basins.fates import TRAPPED, UNRESOLVED
 from fishdown.views.equilibria_summary import OUT_OF_BUDGET
-from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.page import Listing, Summary, caveats, later_policy, outline
 from fishdown.views.words import counted, number, span
 
 Found = dict[str, Any]
@@ -94,6 +94,7 @@ def _shocks(found: Found) -> Listing:
 
 def _notes(plan: Plan, found: Found) -> list[str]:
     notes = [f"Rules are held as they are at time {found['at']:g}. Intervals are 95%."]
+    notes += later_policy(plan, found["at"])
     attractors = found["attractors"]
     if any(value == 0 for own in attractors for value in own["state"].values()):
         notes.append(

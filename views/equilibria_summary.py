@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fishdown.abm.plan import Plan
-from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.page import Listing, Summary, caveats, later_policy, outline
 from fishdown.views.words import counted, number
 
 SHOWN = 8
@@ -39,7 +39,7 @@ def equilibria_summary(plan: Plan, found: Mapping[str, Any]) -> Summary:
         f"{outline(plan)}; rules held at {plan.units.time or 'time'} {found['at']:g}",
         [_count(states, found["reason"]), *_resting(plan, states), _ending(found), _reach(found)],
         [Listing(title, headings, rows, labels=4)] if rows else [],
-        [*_simplifications(plan, found), *caveats(plan)],
+        [*_simplifications(plan, found), *later_policy(plan, found["at"]), *caveats(plan)],
     )
 
 

@@ -42,7 +42,7 @@ class Diagnosis:
     def sentence(self) -> str:
         """Return the change and its main cause."""
         change = self.last - self.first
-        if abs(change) < _NEGLIGIBLE:
+        if abs(change) < _NEGLIGIBLE or f"{self.first:.2f}" == f"{self.last:.2f}":
             return f"The trophic level of the catch ends where it began, at {self.last:.2f}."
         cause = max(self.causes, key=lambda name: self.causes[name] * change)
         return (

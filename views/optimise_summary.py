@@ -83,7 +83,22 @@ def _verdict(plan: Plan, found: Findings, name: str) -> list[str]:
         return [lines[0] + " The owner keeps one allocation throughout, so could earn more."]
     if metric.startswith("viability") and own.search_metrics[metric] == 0:
         lines.append("No candidate is viable on any path; this one spends least time in crisis.")
-    return lines + _misses(found, name) + _edges(found, name)
+    return lines + _luck(found, name, objective) + _misses(found, name) + _edges(found, name)
+
+
+def _luck(found: Findings, name: str, objective: Objective) -> list[str]:
+    """Say if the winner beat the status quo only on the draws that it was chosen on."""
+    own, today, metric = found.strategies[name], found.strategies[STATUS_QUO], objective.metric
+    if not found.replicates[1] or name in found.at_equilibrium or metric not in today.metrics:
+        return []
+    searched = own.search_metrics[metric] - today.search_metrics.get(metric, math.nan)
+    fresh = own.metrics[metric] - today.metrics[metric]
+    if objective.sign * searched > 0 >= objective.sign * fresh:
+        return [
+            "On fresh draws it does no better than the status quo, so its lead in the search may "
+            "be chance. Use more --replicates."
+        ]
+    return []
 
 
 def _misses(found: Findings, name: str) -> list[str]:

@@ -48,6 +48,16 @@ def basis(plan: Plan) -> str:
     return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
 
 
+def later_policy(plan: Plan, at: float) -> list[str]:
+    """Return a note on the instruments that a steady state at this time leaves out."""
+    starts = {name: own.dates()["start"] for name, own in plan.instruments.items()}
+    later = {name: start for name, start in starts.items() if at < start <= plan.timeline.end}
+    if not later:
+        return []
+    names = ", ".join(f"policy.{name}" for name in later)
+    return [f"Not yet in force, and so left out: {names}. Use --at {max(later.values()):g}."]
+
+
 def caveats(plan: Plan) -> list[str]:
     """Return what a reader should know before trusting a result of this scenario."""
     return [f"Values: {basis(plan)}.", *plan.document.notes, *(f"Note: {n}." for n in plan.notes)]

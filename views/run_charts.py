@@ -126,8 +126,10 @@ def _overview(record: Record) -> list[Panel]:
         parts.append(partial(_covers, record))
     mixed = [fleet for fleet in plan.fleets.all if 1 < len(fleet.metier_names) <= len(PALETTE)]
     efforts = [record.paths(f"effort.{fleet.name}") for fleet in plan.fleets.all]
-    if mixed and len(efforts) == 1 and np.allclose(efforts[0], efforts[0][0, 0], atol=0):
+    if mixed and len(efforts) == 1 and _is_flat(efforts[0]):
         parts.append(partial(_shares, record, mixed.pop()))  # the total would be a flat line
+    elif fished and len(parts) > 1 and biomass and all(map(_is_flat, efforts)):
+        parts.append(biomass.pop())  # flat lines would crowd the stocks out of a full grid
     elif fished:
         parts.append(partial(_by_fleet, record, "effort", "Effort"))
     for prefix, title in (("catch.fleet", "Catch"), ("profit", "Profit")) if fished else ():
@@ -146,6 +148,10 @@ def _overview(record: Record) -> list[Panel]:
         partial(_fan, record, *other) for other in others.items() if other[0] in record.series
     ]
     return parts[: 6 if len(parts) >= 6 else 3]
+
+
+def _is_flat(paths: Array) -> bool:
+    return bool(np.allclose(paths, paths[0, 0], atol=0))
 
 
 def _covers(record: Record, axes: Axes) -> None:
@@ -256,8 +262,14 @@ def _maps(record: Record) -> Figure:
         else np.unique(np.round(np.array([0.1, 0.33, 0.67, 1]) * (len(times) - 1)).astype(int))
     )
     closed = record.closed[at] & ~record.closed.all()  # fleets that keep to their own grounds
+    unit = f"{plan.units.biomass}/km²" if plan.units.biomass and sea.chart else ""
     rows = [
-        MapRow(group[0].upper() + group[1:], record.density(group)[at], "YlGnBu", closed)
+        MapRow(
+            with_unit(group[0].upper() + group[1:], unit),
+            record.density(group)[at],
+            "YlGnBu",
+            closed,
+        )
         for group in record.groups
     ]
     for name, label in list(record.covers.items())[:_MOST_COVERS]:

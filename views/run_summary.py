@@ -11,7 +11,7 @@ from fishdown.views.fishing_down import diagnose
 from fishdown.views.management import binding_listing, port_listing
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.record import Record
-from fishdown.views.words import chance, counted, number, span, with_unit
+from fishdown.views.words import chance, counted, duration, number, span, with_unit
 
 _HEADLINE = ("biomass", "catch", "profit", "trophic_level", "richness")
 _MOST_ROWS = 12
@@ -50,7 +50,7 @@ def _verdict(record: Record, metrics: Mapping[str, float]) -> str:
         return "Viable: every limit holds throughout" + (
             f", in all {runs:,} replicates." if runs > 1 else "."
         )
-    crisis = f"Time in crisis: {number(metrics['time_in_crisis'])}"
+    crisis = f"Time in crisis: {duration(metrics['time_in_crisis'], record.plan.units.time)}"
     if runs == 1:
         return f"Not viable. {crisis}."
     return f"Viable in {round(share * runs):,} of {runs:,} replicates. {crisis} on average."

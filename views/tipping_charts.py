@@ -35,7 +35,8 @@ def tipping_charts(plan: Plan, record: dict[str, Any], table: "pd.DataFrame") ->
     charts = {
         "branches": Chart(
             "Steady states",
-            "Stable states are solid and unstable ones dashed. Two are stable in the shaded range.",
+            "Stable states are solid and unstable ones dashed."
+            + " Two are stable in the shaded range." * bool(record["bistable"]),
             partial(_diagram, plan, record, table, names),
         )
     }

@@ -4,7 +4,7 @@ from typing import Any
 
 from fishdown.abm.plan import Plan
 from fishdown.views.equilibria_summary import OUT_OF_BUDGET
-from fishdown.views.page import Listing, Summary, caveats, outline
+from fishdown.views.page import Listing, Summary, caveats, later_policy, outline
 from fishdown.views.sweep_summary import written
 from fishdown.views.words import counted, number, span
 
@@ -47,7 +47,9 @@ def tipping_summary(plan: Plan, record: dict[str, Any]) -> Summary:
         findings.append(f"No branch was found, so nothing is known of tipping points: {why}.")
     else:
         if events:
-            findings.append(f"Stable states change at {counted(len(events), 'point')}.")
+            each = "; ".join(f"at {name} {number(e['value'], 4)}, {_meaning(e)}" for e in events)
+            told = f": {each}" * (len(events) <= 2 and not record["bistable"])
+            findings.append(f"Stable states change at {counted(len(events), 'point')}{told}.")
         elif record["status"] == "complete" and not record["no_stable_state"]:
             findings.append("No stable state that was found tips in this range.")
         findings += [
@@ -89,6 +91,7 @@ def tipping_summary(plan: Plan, record: dict[str, Any]) -> Summary:
             Listing("Regimes", [record["varied"][1], f"bistable {name}", "search"], rows, 3)
         )
     notes = [f"Schedules and policy are held as at {record['at']:g}, with no noise."]
+    notes += later_policy(plan, record["at"])
     if record["mean_field"]:
         notes.append(
             "Single vessels were replaced by their mean field; a small fleet can tip sooner."

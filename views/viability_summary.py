@@ -9,7 +9,7 @@ from fishdown.analysis.viability.problem import Kernel
 from fishdown.views.kernel_summary import kernel_findings, kernel_listings, kernel_notes
 from fishdown.views.page import Listing, Summary, caveats, outline
 from fishdown.views.sweep_summary import written
-from fishdown.views.words import chance, counted, number, span
+from fishdown.views.words import chance, counted, duration, number, span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ def viability_summary(
     if runs == 1 and plan.noise:
         notes.append("One replicate of a noisy fishery shows little; raise --replicates.")
     if rows is not None:
-        findings.append(_map(rows, varied, confidence, runs))
+        findings += [_map(rows, varied, confidence, runs), *_viable(rows, varied, confidence)]
     if kernel:
         findings += kernel_findings(plan, kernel)
         listings += kernel_listings(kernel, paths)
@@ -51,7 +51,7 @@ def viability_summary(
 def _verdict(plan: Plan, paths: Paths, confidence: float) -> list[str]:
     runs, share = len(paths.scores), paths.metrics["viability"]
     failures, unit = paths.failures(), plan.units.time or "time"
-    crisis = f"Time in crisis: {number(paths.metrics['time_in_crisis'])}"
+    crisis = f"Time in crisis: {duration(paths.metrics['time_in_crisis'], plan.units.time)}"
     if runs == 1:
         if share == 1:
             return ["Viable: every limit holds throughout."]
@@ -101,6 +101,21 @@ def _parts(plan: Plan, paths: Paths) -> Listing:
     headings = ["Limit", "Probability", "95% interval", "Fails first", "Median first breach"]
     one = ["Limit", "Holds", "First breach"]
     return Listing("Viability", one if len(scores) == 1 else headings, rows)
+
+
+def _viable(rows: "pd.DataFrame", varied: Sequence[str], confidence: float) -> list[str]:
+    """Say which values of a single key are viable, if only some are."""
+    holds = rows["viability"] >= confidence
+    if len(varied) != 1 or holds.all() or not holds.any():
+        return []
+    values = rows[varied[0]]
+    if values.dtype.kind not in "if":
+        return [f"Viable values of {varied[0]}: {', '.join(map(written, values[holds]))}."]
+    holds = holds[values.sort_values().index]
+    stretches = values[holds[holds].index].groupby((~holds).cumsum())
+    ends = (dict.fromkeys(map(written, (own.min(), own.max()))) for _, own in stretches)
+    listed = ", ".join(" to ".join(own) for own in ends)
+    return [f"Viable values of {varied[0]}, of those tried: {listed}."]
 
 
 def _map(rows: "pd.DataFrame", varied: Sequence[str], confidence: float, runs: int) -> str:

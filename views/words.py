@@ -34,6 +34,12 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def duration(value: float, unit: str) -> str:
+    """Write a length of time with its unit, as in 1.5 years."""
+    plural = unit in ("year", "month", "week", "day", "hour") and number(value) != "1"
+    return f"{number(value)} {unit}{'s' * plural}".rstrip()
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     """Return a count with its noun."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
