@@ -107,6 +107,7 @@ class Plan:
         self.state_names: list[str] = []
         self.state_rows: dict[str, slice] = {}
         with blame(scenario.source):
+            _refuse_bare_fleet(scenario.document)
             self.document = document = Document.read(scenario.document, "", FEATURES)
             self.units = Units.read(document.units, "units")
             self.optimise = Choices.read(document.optimise, "optimise")
@@ -115,6 +116,11 @@ class Plan:
             self.economics = Economics.read(document.economics, "economics")
             if self.economics.terminal and not self.economics.discount:
                 raise InputError("economics.terminal needs economics.discount to be more than 0")
+            if (rate := self.economics.discount) >= 1:
+                self.notes.append(
+                    f"economics.discount is {rate:g}, which is {rate:.0%} a year; "
+                    f"for {rate:g}%, write {rate / 100:g}"
+                )
             self._read_nature(document)
             self.catalogue = Catalogue()
             self._read_people(document)
@@ -228,3 +234,11 @@ def _part(
 ) -> Part:
     keys = require_table(table, key)
     return registry.find(keys.pop(selector, default), f"{key}.{selector}").read(keys, key)
+
+
+def _refuse_bare_fleet(document: dict[str, Any]) -> None:
+    """Refuse `trawl.effort` for `fleets.trawl.effort`, as summaries shorten it."""
+    fleets = document.get("fleets")
+    for name in fleets if isinstance(fleets, dict) else ():
+        if name in document and name not in (*Document.known_keys(), *FEATURES):
+            raise InputError(f"{name} is not a known key. Did you mean fleets.{name}?")

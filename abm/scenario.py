@@ -50,6 +50,8 @@ class Scenario:
         if isinstance(source, Mapping):
             with blame("scenario"):
                 return _assemble({"format": FORMAT, **_plain(source)}, Path(), "scenario", ())
+        if isinstance(getattr(source, "scenario", None), Scenario):
+            raise InputError(f"the scenario is a {type(source).__name__}; give its .scenario")
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"the scenario is {shown(source)}; give a name, path or dictionary")
         return _read(os.fspath(source), Path(), ())
@@ -119,9 +121,9 @@ def _read(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
         path = path / "scenario.toml"
         source = str(path)
     elif not path.suffix and not os.path.exists(path):  # noqa: PTH110
-        raise InputError(
-            f"{shown(source)} is not a built-in scenario or a file. {suggest(source, built_in())}"
-        )
+        beside = os.path.isfile(f"{path}.toml")  # noqa: PTH113
+        hint = f"Did you mean {source}.toml?" if beside else suggest(source, built_in())
+        raise InputError(f"{shown(source)} is not a built-in scenario or a file. {hint}")
     text = decode(read_file(path), source)
     with blame(source):
         if path.resolve() in children:

@@ -76,6 +76,8 @@ def read_range(given: Any, key: str) -> Range:
         items = _items(given)
         if len(items) == 1 and ":" in given and given.strip()[0] not in "\"'[{":
             return _interval([read_value(part) for part in given.split(":")], given, key)
+        if ends := re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*(?:-|\.\.|to)\s*(\d+(?:\.\d+)?)\s*", given):
+            raise InputError(f"the range of {key} is {shown(given)}; write {ends[1]}:{ends[2]}")
         if not all(item.strip() for item in items):
             raise InputError(f"the range of {key} is {shown(given)}, with a gap; {_FORMS}")
         values = [read_value(item) for item in items]

@@ -49,6 +49,11 @@ class Instrument(Section):
             plan.notes.append(
                 f"{key} is never in force, as the run goes from {first:g} to {last:g}"
             )
+        elif self.start is not None and 0 < self.start < first - (last - first):
+            plan.notes.append(
+                f"{key}.from is {self.start:g}, so it is in force from the start, {first:g}; "
+                f"for {self.start:g} after the start, write {first + self.start:g}"
+            )
         self.covered(plan, key)
         plan.parameters.declare(self, ("policy", name))
 

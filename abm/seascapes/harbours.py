@@ -51,7 +51,7 @@ def place_ports(
         east, north = layer.place(row, column)
         placed[name] = Port((float(east), float(north)), distance, label)
     if moves:
-        notes.append(f"Ports on land were moved to the nearest sea cell: {', '.join(moves)}.")
+        notes.append(f"Ports on land were moved to the nearest sea cell: {', '.join(moves)}")
     return placed
 
 

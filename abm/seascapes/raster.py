@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import field_validator
 
 from fishdown.abm.seascapes import projections
 from fishdown.abm.seascapes.base import Links, Sea, Seascape, check_size
@@ -17,7 +18,7 @@ from fishdown.abm.seascapes.harbours import place_ports
 from fishdown.abm.seascapes.layers import Layer, read_layer
 from fishdown.abm.seascapes.projections import DEGREES
 from fishdown.core.arrays import Array, Index, index
-from fishdown.core.errors import InputError, suggest
+from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.files import Files
 from fishdown.core.schema import Parameter, Value, parameter, setting
 from fishdown.core.values import Reader
@@ -44,6 +45,13 @@ class Raster(Seascape):
     diffusion: Value = parameter(
         "diffusion coefficient, in km2 per unit time", 0.0, minimum=0, by="mobile", by_patch=False
     )
+
+    @field_validator("ports", mode="before")
+    @classmethod
+    def _not_a_bare_file(cls, ports: Any) -> Any:
+        if isinstance(ports, str):
+            raise ValueError(f"must be {{ table = {shown(ports)} }} to read a file")
+        return ports
 
     def build(self, files: Files) -> Sea:
         """Return the patches of the largest body of water."""
@@ -78,7 +86,7 @@ class Raster(Seascape):
             )
         if not layer.system:
             notes.append(
-                f"{layer.name} names no projection, so it is read as degrees; seascape.crs sets it."
+                f"{layer.name} names no projection, so it is read as degrees; seascape.crs sets it"
             )
         return replace(layer, system=layer.system or DEGREES)
 
@@ -89,6 +97,11 @@ class Raster(Seascape):
             raise InputError(
                 f"{layer.name} has no sea when read as {self.values}; if it holds {other}s, set "
                 f'seascape.values = "{other}"'
+            )
+        if self.values == "depth" and (depth < 0).sum() > (depth > 0).sum():
+            notes.append(
+                f"most of {layer.name} is below 0, which is read as land; if that is the sea, set "
+                'seascape.values = "elevation"'
             )
         if self.values == "habitat" and (self.min_depth or self.max_depth):
             raise InputError("a habitat raster gives no depth; remove min_depth and max_depth")
@@ -136,7 +149,7 @@ def _largest_body(water: Any, area: Array, notes: list[str]) -> Any:
         lost = water & ~kept
         notes.append(
             f"Water that is cut off from the main sea was left out: {lost.sum():,} of "
-            f"{water.sum():,} cells, or {area[lost].sum():,.0f} km²."
+            f"{water.sum():,} cells, or {area[lost].sum():,.0f} km²"
         )
     return kept
 

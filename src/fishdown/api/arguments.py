@@ -31,10 +31,15 @@ def typed(function: Callable[Given, Returned]) -> Callable[Given, Returned]:
     So whatever works in place of the annotated type, such as a pandas series, still does.
     """
     signature = inspect.signature(function)
+    bare = [own.replace(annotation=own.empty) for own in signature.parameters.values()]
+    usage = str(inspect.Signature(bare))[1:-1]
 
     @wraps(function)
     def call(*values: Given.args, **named: Given.kwargs) -> Returned:
-        given = signature.bind(*values, **named).arguments
+        try:
+            given = signature.bind(*values, **named).arguments
+        except TypeError as error:
+            raise TypeError(f"{function.__name__}({usage}): {error}") from None
         try:
             return function(*values, **named)
         except (TypeError, ValueError, AttributeError, LookupError) as error:

@@ -111,6 +111,8 @@ def _named(given: Sequence[Any]) -> dict[str, Scenario]:
 
 
 def _read(source: Any, name: str = "") -> Scenario:
+    if isinstance(source, Result):
+        raise InputError(f"a scenario is a {type(source).__name__}; give its .scenario")
     if not isinstance(source, Scenario | Mapping | str) and not hasattr(source, "__fspath__"):
         raise InputError(
             f"{shown(source)} is not a scenario; give a name, a path, a dictionary or a Scenario"

@@ -194,6 +194,8 @@ class Result(ABC):
 def load(folder: Folder) -> Any:
     """Open a result folder again, as the object that its command returned."""
     folder = _path(folder, "the folder")
+    if folder.suffix == ".toml" and folder.is_file():
+        raise InputError(f"{folder} is not a result folder; open a scenario with Scenario.read")
     if not (folder / MARK).is_file():
         raise InputError(f"{folder} is not a result folder: it has no {MARK}")
     try:
