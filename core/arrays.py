@@ -62,7 +62,7 @@ def to_lanes(runs: Array, lanes: Array) -> None:
 
 
 @jit
-def rank(value: float) -> int:
+def rank(value: float) -> Any:
     """Return an integer that sorts as the number does; `unrank` gives the number back.
 
     The least and greatest of many integers are found with vector instructions. Those of floats

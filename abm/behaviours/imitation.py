@@ -130,7 +130,7 @@ def imitate(
             explores, copies = dt / rounds * exploration[first], dt / rounds * pace[first]
             moved, limit = 0, most / rounds
             for group in range(0, n, 64):  # few vessels get as far as a peer; a bit marks each
-                marks = 0
+                marks = np.int64(0)
                 for bit in range(64):
                     marks |= np.int64(uniform(key, group + bit) < limit) << bit
                 while marks:
