@@ -90,6 +90,8 @@ def _describe(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
                 yield from _describe(part, used, seen)
     elif isinstance(thing, CodeType):
         yield f"{thing.co_code.hex()}{thing.co_names}{thing.co_varnames}"
+        if "print" in thing.co_names:  # code that prints an array crashes when Numba reloads it
+            yield os.urandom(16).hex()
         yield from _describe(thing.co_consts, names, seen)
     elif isinstance(thing, ModuleType):
         yield thing.__name__
