@@ -25,6 +25,7 @@ FORMAT = 1
 _ON_VALUES = ("provenance", "changes", "uncertainty")  # what they say goes when a value is replaced
 _FLAT = (*_ON_VALUES, "sliders")  # their own keys are dotted
 _NAMED = ("fleets", "metiers", "policy", "constraints")
+_FORM_OPTIONS = ("value", "growth", "repeat", "scale", "column", "bands", "missing")
 _RIVALS = {"speed": "adjustment_time", "adjustment_time": "speed"}
 
 
@@ -236,13 +237,22 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
     return {k: names[v] if _names_file(k, v) else _renamed(v, names) for k, v in value.items()}
 
 
-def _is_form(value: Any) -> bool:
-    return isinstance(value, dict) and bool(FORMS & value.keys())
+def _holds_keys(path: tuple[str, ...]) -> bool:
+    """Return whether this is a section with a key `table` of its own, which so is not a value."""
+    return (
+        path == ("feedback",)
+        or path[:-1] == ("noise",)
+        or (len(path) == 3 and path[::2] == ("fleets", "traits"))
+    )
+
+
+def _is_form(value: Any, path: tuple[str, ...]) -> bool:
+    return isinstance(value, dict) and bool(FORMS & value.keys()) and not _holds_keys(path)
 
 
 def _entries(table: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[Any, Any]]:
     for name, value in table.items():
-        if isinstance(value, dict) and not _is_form(value):
+        if isinstance(value, dict) and not _is_form(value, (*path, name)):
             yield from _entries(value, (*path, name))
         else:
             yield (*path, name), value
@@ -252,33 +262,25 @@ def _flatten(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     return ((".".join(path), value) for path, value in _entries(table))
 
 
-def _open(old: Any, name: str) -> dict[str, Any]:
+def _open(old: Any, name: str, here: tuple[str, ...]) -> dict[str, Any]:
     """Return a copy of `old` in which `name` can be set while the other names keep their values."""
-    if _is_form(old):
-        own = name in old or name in (
-            "value",
-            "growth",
-            "repeat",
-            "scale",
-            "column",
-            "bands",
-            "missing",
-        )
+    if _is_form(old, here):
+        own = name in old or name in _FORM_OPTIONS
         return dict(old) if own else {} if name in FORMS else {"default": old}
-    if name in FORMS or old is None:
+    if (name in FORMS and not _holds_keys(here)) or old is None:
         return {}
     table = dict(old) if isinstance(old, dict) else {"default": old}
     table.pop(_RIVALS.get(name, ""), None)
     return table
 
 
-def _set(old: Any, path: tuple[str, ...], value: Any) -> Any:
+def _set(old: Any, path: tuple[str, ...], value: Any, here: tuple[str, ...] = ()) -> Any:
     if not path:
         return value
     if value is None and not (isinstance(old, dict) and path[0] in old):
         return old
-    table = _open(old, path[0])
-    table[path[0]] = _set(table.get(path[0]), path[1:], value)
+    table = _open(old, path[0], here)
+    table[path[0]] = _set(table.get(path[0]), path[1:], value, (*here, path[0]))
     return {name: item for name, item in table.items() if item is not None}
 
 
@@ -309,8 +311,8 @@ def _refuse_misspelt(document: dict[str, Any], path: tuple[str, ...], source: st
         table = table.get(name)
 
 
-def _merge(old: Any, new: Any) -> Any:
-    if not isinstance(new, dict) or _is_form(new) or old is None:
+def _merge(old: Any, new: Any, here: tuple[str, ...] = ()) -> Any:
+    if not isinstance(new, dict) or _is_form(new, here) or old is None:
         return new
     selectors = ("model", "kind")
     if isinstance(old, dict) and any(
@@ -318,8 +320,8 @@ def _merge(old: Any, new: Any) -> Any:
     ):
         return new  # another model shares no keys with the one that it replaces
     for name, value in new.items():
-        old = _open(old, name)
-        old[name] = _merge(old.get(name), value)
+        old = _open(old, name, here)
+        old[name] = _merge(old.get(name), value, (*here, name))
     return old
 
 

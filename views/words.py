@@ -11,7 +11,7 @@ def number(value: float | None, digits: int = 3) -> str:
         return "-"
     value = float(f"{value:.{digits}g}") + 0.0
     for scale, suffix in ((1e15, None), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e4, "k")):
-        if abs(value) >= scale:
+        if abs(value) >= scale and not (suffix == "k" and digits > 4):
             divisor = 1e3 if suffix == "k" else scale
             return f"{value / divisor:g}{suffix}" if suffix else f"{value:g}"
     return f"{value:g}"

@@ -63,6 +63,7 @@ def fitted_scenario(
     values["description"] = f"Fitted to {source}. Each replicate takes one draw of the parameters."
     if caveats := history.caveats():
         values["notes"] = list(dict.fromkeys(history.scenario.document.get("notes", []) + caveats))
+    values["title"] = f"{history.scenario.document.get('title', history.scenario.name)}, fitted"
     scenario = history.scenario.with_values(values | history.future())
     if history.projects:
         found.notes.append(

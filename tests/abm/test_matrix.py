@@ -28,7 +28,7 @@ def on_one_patch(name):
         values |= {
             ".".join(c.path): np.ravel(c.level)[0] for c in cells if c.key == key and c.given
         }
-    values |= {f"{source.key}.patches": "shared" for source in plan.noise}
+    values |= {f"{source.key}.patches": "shared" for source in plan.noise if not source.paths}
     for fleet in plan.fleets.all:
         values |= {
             f"{fleet.key}.{key}": None

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import fishdown
 from fishdown import InputError, Scenario
+from fishdown.abm.plan import Plan
 from tests.helpers import DATA, series
 
 SAMPLE = DATA / "sample.toml"
@@ -149,3 +150,12 @@ def test_any_value_at_any_key_is_accepted_or_refused_in_words(key, value):
         assert fishdown.check(COAST, set={key: value}).indicators
     except InputError as error:
         assert key.split(".")[0] in str(error) or "coast" in str(error)
+
+
+def test_a_key_can_be_set_beside_a_sections_own_table():
+    noise = Scenario.read("viable-stock").with_values({"noise.year.relative": True})
+    assert noise.document["noise"]["year"]["relative"] is True
+    assert noise.document["noise"]["year"]["table"] == "paths.csv"
+    off = Scenario.read({"extends": "viable-stock", "noise": {"year": {"enabled": False}}})
+    assert off.document["noise"]["year"]["law"] == "table"
+    assert not Plan(off).noise

@@ -69,7 +69,7 @@ def test_small_trees_overfit_exactly_as_brute_force_says(tmp_path):
 @pytest.mark.parametrize("objective", ["viability", "npv"])
 def test_the_search_of_a_continuous_range_does_as_well_as_a_full_grid(objective, tmp_path):
     paths = np.random.default_rng(1).choice(EVERY_PATH, 32)
-    best = solve(on_paths(paths, tmp_path), Tree(4, 4, 8), "0:0.5", objective, candidates=3000)
+    best = solve(on_paths(paths, tmp_path), Tree(4, 4, 8), "0:0.5", objective, budget=3000)
     efforts, which = np.linspace(0, 0.5, 101), ["viability", "npv"].index(objective)
     every = follow(efforts[:, None, None, None], efforts[:, None, None], as_tree(paths, 4))[which]
     assert not best.exact

@@ -1,6 +1,6 @@
 """`list_scenarios`, `new` and `check`: find a scenario, copy it to edit, and validate it."""
 
-import shutil
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -58,8 +58,10 @@ def new(scenario: Source, folder: Folder) -> Path:
 
     def write(draft: Path) -> None:
         path = copied.write(draft)
-        if original and "extends" not in tomllib.loads(original.read_text(encoding="utf-8")):
-            shutil.copyfile(original, path)  # with its comments and layout
+        if original:  # keep its comments and layout, with every table beside it
+            text = re.sub(r'"\.\./[\w-]+/', '"', original.read_text(encoding="utf-8"))
+            if tomllib.loads(text).get("extends") is None:
+                path.write_text(text, encoding="utf-8")
 
     return publish(Path(folder), write) / "scenario.toml"
 
