@@ -63,12 +63,13 @@ def _lattice(area: Array, *flows: Links) -> dict[str, Any]:
     """
     patches = len(area)
     reach = np.concatenate([[0], *(links.source - links.target for links in flows)])
-    offsets = np.flatnonzero(np.bincount(reach + patches)) - patches
+    used = np.bincount(reach + patches) > 0
+    offsets, row = np.flatnonzero(used) - patches, np.cumsum(used) - 1
     offsets = offsets if len(offsets) <= _DIAGONALS and patches >= TILE // 2 else offsets[:0]
     diagonals = np.zeros((len(flows), len(offsets), patches))
     for own, links in zip(diagonals, flows if len(offsets) else (), strict=False):
-        diagonal = np.searchsorted(offsets, links.source - links.target)
-        np.add.at(own, (diagonal, links.target), links.weight / area[links.target])
+        place = row[links.source - links.target + patches] * patches + links.target
+        own += np.bincount(place, links.weight, own.size).reshape(own.shape) / area
         own[offsets == 0] -= np.bincount(links.source, links.weight, patches) / area
     width, margin = (-(-int(n) // TILE) * TILE for n in (patches, np.abs(offsets).max(initial=0)))
     return {
