@@ -53,7 +53,7 @@ class Op:
     def __init__(self, address: int, frame: list[int], owners: object) -> None:
         self.address = address
         self.frame = (ctypes.c_int64 * len(frame))()
-        self.frame[:] = frame
+        self.frame[:] = frame  # type: ignore[assignment]
         self._owners = owners  # the frame holds bare pointers into these
 
     def __call__(self) -> None:
