@@ -47,7 +47,8 @@ class LiveModel(FisheryModel):
         """Advance to the next recorded time."""
         self._row += self.plan.timeline.record_rows
         self._complete_row()
-        for column in self.datacollector.model_vars.values():
+        times = getattr(self.datacollector, "_collection_steps", [])  # from Mesa 3.5
+        for column in (*self.datacollector.model_vars.values(), times):
             del column[:-_ROWS_COLLECTED]
         self.datacollector._agenttype_records.pop(self.steps - _ROWS_COLLECTED, None)
 

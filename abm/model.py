@@ -73,6 +73,8 @@ class FisheryModel(mesa.Model):
             8 * plan.numbers_per_run + _BYTES_PER_OBJECT * objects, "use fewer patches or vessels"
         )
         super().__init__(rng=seed)
+        # Mesa 3.5 has a scenario of its own, which SolaraViz would pass for ours on a reset.
+        self._scenario = None
         self.plan = plan
         self._names = list(plan.catalogue.indicators)
         request = Request(

@@ -269,9 +269,11 @@ def _call(name: str, function: Any) -> str:
 def _members(kind: type) -> Iterator[tuple[str, str]]:
     """Yield the public methods and properties that a class defines itself."""
     for name, member in list(vars(kind).items()):
+        if name.startswith(("_", "model_")):  # touching Pydantic's own would rebuild its schema
+            continue
         inner = getattr(member, "fget", None) or getattr(member, "func", None)
         function = inner or getattr(member, "__func__", member)
-        public = name in HOOKS.get(kind.__name__, [name]) and not name.startswith(("_", "model_"))
+        public = name in HOOKS.get(kind.__name__, [name])
         if public and inspect.isfunction(function) and f"  {name}: " not in kind.__doc__:
             label = name if inner else _call(name, function)
             yield f"`{label}`", inspect.getdoc(function) or ""

@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -89,9 +90,12 @@ def test_a_bad_value_gives_a_message_and_the_view_lives_on(view):
 
 def test_mesas_standard_view_steps(view):
     view["mesa"].click()
-    view.page.get_by_text("Step: 0").wait_for()
+    first, second = (view.page.get_by_text(re.compile(f"(Step|Time): {n}")) for n in (0, 1))
+    first.wait_for()
     view.page.get_by_role("button", name="Step").click()
-    view.page.get_by_text("Step: 1").wait_for()
+    second.wait_for()
+    view.page.get_by_role("button", name="Reset").click()
+    first.wait_for()
 
 
 def test_a_title_stays_text(view, server):

@@ -183,9 +183,6 @@ def main(arguments: list[str] | None = None) -> None:
     # more at exit, would take a third of a small run's time.
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)
-    if arguments is None and not any(word.startswith("--scheduler") for word in sys.argv):
-        # Where Dask is installed, xarray would spend half a second loading it to no purpose.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:
         try:
             app(arguments, prog_name="fishdown")
