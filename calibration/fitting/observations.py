@@ -91,7 +91,7 @@ class Observations:
         self._meanings = match(plan, sheet, reading.columns, reading.relative, self.notes)
         self.span: float | None = None
         self._origin, self._stretch, self._first = self._clock()
-        drivers = self._drivers(fitted)
+        drivers = self._without_sums(self._drivers(fitted))
         self.drivers = [self._observed(own, drives=True) for own in drivers]
         self.fitted = [self._observed(own) for own in self._meanings if own not in drivers]
         self.fitted = [own for own in self.fitted if own.weight > 0] or self._catch_rates()
@@ -157,6 +157,20 @@ class Observations:
                 and not any(key.endswith((".effort", ".multiplier")) for key in fitted)
             )
         ]
+
+    def _without_sums(self, drivers: list[int]) -> list[int]:
+        """Return the drivers with each catch once: by species, or else by fleet, or else in all."""
+        names = {i: self._meanings[i].indicator for i in drivers}
+        ranks = {
+            i: 2 if name == "catch" else int(name.startswith("catch.fleet."))
+            for i, name in names.items()
+            if name.startswith("catch")
+        }
+        sums = [i for i, rank in ranks.items() if rank > min(ranks.values())]
+        for i in sums:
+            self.notes.append(f"{self._sheet.series[i].name} is left out, as finer catches drive.")
+            del self._meanings[i]
+        return [i for i in drivers if i not in sums]
 
     def _observed(self, i: int, drives: bool = False) -> Observed:
         own, what, plan = self._sheet.series[i], self._meanings[i], self._plan

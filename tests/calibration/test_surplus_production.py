@@ -107,6 +107,12 @@ def test_effort_does_as_well_as_an_index(fit):
     assert found.derived["effort_msy"] == pytest.approx(at_msy, rel=1e-3)
 
 
+def test_a_total_beside_its_parts_does_not_drive_twice(fit):
+    found = fishdown.calibrate("schaefer", DATA.assign(**{"catch.stock": CATCH}), hindcast=0)
+    assert found.parameters == pytest.approx(fit.parameters)
+    assert "catch is left out" in " ".join(found.notes)
+
+
 def test_gaps_and_weights_leave_values_out_or_count_them_less():
     kept = np.arange(25) % 4 != 1
     expected = pytest.approx(least(kept), rel=1e-3)
