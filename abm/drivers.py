@@ -143,7 +143,7 @@ def natural_keys(
         for key in ([keys] if isinstance(keys, str) else keys)
         if any(
             cell.key[0] in nature and "gear" not in cell.rule.by
-            for cell in (parameters.cells[row] for row in parameters.rows(key))
+            for cell in parameters.cells_at(key)
         )
     ]
 

@@ -78,6 +78,10 @@ class Parameters:
             self._found[key] = self._search(key)
         return list(self._found[key])
 
+    def cells_at(self, key: str) -> list[Cell]:
+        """Return the cells of those rows."""
+        return [self.cells[row] for row in self.rows(key)]
+
     def settings(self, values: Mapping[str, Array]) -> list[tuple[list[int], Array]]:
         """Return values by dotted key as a block takes them: by rows."""
         return [(self.rows(key), given) for key, given in values.items()]

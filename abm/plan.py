@@ -185,6 +185,13 @@ class Plan:
         for name, instrument in self.instruments.items():
             instrument.declare(self, name)
 
+    def written(self, key: str) -> Any:
+        """Return what the scenario's file has at a dotted key, or `None`."""
+        value: Any = self.scenario.document
+        for name in key.split("."):
+            value = value.get(name) if isinstance(value, dict) else None
+        return value
+
     def reserve(self, name: str, rows: list[str]) -> None:
         """Add named rows to the state. A block has them as `NAME`, and their rates as `dNAME`."""
         self.state_rows[name] = slice(len(self.state_names), len(self.state_names) + len(rows))

@@ -44,7 +44,7 @@ def family_of(
 ) -> Family:
     """Return the scenario's equations with this key free, in place of any schedule that it had."""
     plan = Plan(scenario)
-    cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+    cells = plan.parameters.cells_at(key)
     if not cells or any(cell.schedule or not cell.given for cell in cells):
         plan = Plan(scenario.with_values({key: (low + high) / 2}))
     system = System(plan, at, budget)

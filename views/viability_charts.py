@@ -110,7 +110,7 @@ def _map(plan: Plan, rows: pd.DataFrame, keys: Sequence[str], confidence: float)
     image = axes.pcolormesh(x, y, values, cmap="viridis", vmin=0, vmax=1, shading="nearest")
     figure.colorbar(image, ax=axes, label="viability")
     outline(axes, x, y, values >= confidence, LIMIT)
-    cells = [[plan.parameters.cells[row] for row in plan.parameters.rows(key)] for key in keys]
+    cells = [plan.parameters.cells_at(key) for key in keys]
     if all(len(own) == 1 and not own[0].schedule and not np.ndim(own[0].level) for own in cells):
         star(axes, *(float(own[0].level) for own in cells))
     axes.set(xlabel=keys[0], ylabel=keys[1])

@@ -26,8 +26,9 @@ from fishdown.analysis.strategy.problem import (
     over_runs,
 )
 from fishdown.analysis.strategy.search import Search, Ties, guides
-from fishdown.core.errors import ComputationError
+from fishdown.core.errors import ComputationError, InputError
 from fishdown.core.journal import Journal
+from fishdown.core.limits import MAX_CANDIDATES
 
 _WORK = 2.5e11
 """Numbers touched by one search with the default budget: about 20 seconds of one core."""
@@ -37,6 +38,12 @@ _STAGES = 8
 
 _FRESH, _DRAWN = 2000, 200
 """The usual number of fresh replicates, and the most that figures are made from."""
+
+
+def check_candidates(count: int | None) -> None:
+    """Refuse a size of search that is out of range. `None` stands for the usual one."""
+    if count is not None and not 10 <= count <= MAX_CANDIDATES:
+        raise InputError(f"candidates is {count}; it must be from 10 to {MAX_CANDIDATES:,}")
 
 
 def affordable_candidates(plan: Plan, replicates: int) -> int:

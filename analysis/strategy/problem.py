@@ -179,12 +179,9 @@ def _numeric(values: Sequence[Any]) -> Array:
 
 def _today(plan: Plan, key: str) -> float:
     key = key.partition("@")[0]
-    cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+    cells = plan.parameters.cells_at(key)
     if cells:
         plain = all(np.ndim(c.level) == 0 and not (c.schedule and c.schedule.times) for c in cells)
         same = plain and len({float(cell.level) for cell in cells}) == 1
         return float(cells[0].level) if same else math.nan
-    value: Any = plan.scenario.document
-    for name in key.split("."):
-        value = value.get(name) if isinstance(value, dict) else None
-    return float(_numeric([value])[0])
+    return float(_numeric([plan.written(key)])[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from fishdown.abm.plan import Plan
 from fishdown.analysis.ranges import read_range
-from fishdown.analysis.strategy.job import Job
+from fishdown.analysis.strategy.job import Job, check_candidates
 from fishdown.analysis.strategy.limits import hold_limits
 from fishdown.analysis.strategy.problem import Controls, Objective, Requirement
 from fishdown.analysis.strategy.reserves import Site
@@ -18,7 +18,7 @@ from fishdown.analysis.strategy.trade_off import trade_off
 from fishdown.analysis.strategy.tree import Tree
 from fishdown.analysis.strategy.tree_study import study_tree
 from fishdown.core.errors import InputError, shown
-from fishdown.core.limits import MAX_CANDIDATES, MAX_CONTROLS
+from fishdown.core.limits import MAX_CONTROLS
 
 NewJob = Callable[..., Job]
 
@@ -46,10 +46,7 @@ class Question:
             raise InputError(f"ties is {shown(self.ties)}; it must be nearest or margin")
         if self.confidence is not None and not 0 < self.confidence <= 1:
             raise InputError(f"confidence is {self.confidence}; give a probability, such as 0.9")
-        if self.budget is not None and not 10 <= self.budget <= MAX_CANDIDATES:
-            raise InputError(
-                f"candidates is {self.budget}; it must be from 10 to {MAX_CANDIDATES:,}"
-            )
+        check_candidates(self.budget)
         if self.at_equilibrium and self.periods is not None:
             raise InputError("an equilibrium has no periods; leave out one of the two")
         if self.reserve is None and self.closure is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.comparison import is_random
-from fishdown.analysis.strategy.job import affordable_candidates
+from fishdown.analysis.strategy.job import affordable_candidates, check_candidates
 from fishdown.analysis.strategy.study import Announce
 from fishdown.calibration.fitting import checks, draws, estimate
 from fishdown.calibration.fitting.derived import reference_points
@@ -22,7 +22,6 @@ from fishdown.calibration.fitting.profile import profile_ends
 from fishdown.calibration.fitting.unknowns import Unknowns, Wanted, read_wanted
 from fishdown.core.arrays import Array
 from fishdown.core.errors import FishdownError, InputError
-from fishdown.core.limits import MAX_CANDIDATES
 from fishdown.core.series import Sheet
 
 _DRAWS, _SHARED = 1000, 20
@@ -45,8 +44,7 @@ class Calibration:
         threads: int | None = None,
         scheduler: str | None = None,
     ) -> None:
-        if budget is not None and not 10 <= budget <= MAX_CANDIDATES:
-            raise InputError(f"candidates is {budget}; it must be from 10 to {MAX_CANDIDATES:,}")
+        check_candidates(budget)
         plan = Plan(scenario.with_values({"uncertainty": None}))
         by_default = not wanted and reading.drive is None
         wanted, self._seed = read_wanted(plan, wanted), plan.document.seed

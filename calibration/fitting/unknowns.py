@@ -25,7 +25,7 @@ def read_wanted(plan: Plan, given: Wanted) -> dict[str, Any]:
         raise InputError("there is nothing to fit; add --fit KEY=LOW:HIGH, as in ecosystem.r=0.1:1")
     wanted: dict[str, Any] = {}
     for key, span in asked.items():
-        cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+        cells = plan.parameters.cells_at(key)
         each = [".".join(cell.path) for cell in cells if cell.given and np.any(cell.level)]
         if "*" in key and not each:
             raise InputError(f"{key} matches no value of this scenario, other than zeros")
@@ -83,13 +83,11 @@ class Unknowns:
 
 
 def _today(plan: Plan, key: str) -> float:
-    cells = [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
+    cells = plan.parameters.cells_at(key)
     if cells:
         given = [cell for cell in cells if cell.given] or cells
         return float(np.mean([np.mean(cell.level) for cell in given]))
-    value: Any = plan.scenario.document
-    for name in key.split("."):
-        value = value.get(name) if isinstance(value, dict) else None
+    value = plan.written(key)
     return float(value) if type(value) in (int, float) else math.nan
 
 

@@ -89,7 +89,9 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
     if not _accepted(plan, implied):
         refused = [factor.key for factor in implied if not _accepted(plan, [factor])]
         factors = [factor for factor in factors if factor.key not in refused]
-        left += [key for key in refused if any(cell.given for cell in _cells(plan, key))]
+        left += [
+            key for key in refused if any(cell.given for cell in plan.parameters.cells_at(key))
+        ]
     if left:
         notes.append(
             f"Not varied, as they change over time or cannot move so far: {', '.join(left)}."
@@ -98,10 +100,6 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
         raise InputError("there is nothing to vary; name a key, as in --vary ecosystem.K=1:2")
     _refuse_overlap(plan, factors)
     return factors, notes
-
-
-def _cells(plan: Plan, key: str) -> list[Cell]:
-    return [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
 
 
 def _accepted(plan: Plan, factors: list[Factor]) -> bool:
@@ -132,7 +130,7 @@ def _own_keys(plan: Plan) -> list[str]:
 def _matches(plan: Plan, pattern: str, zeros: bool) -> list[str]:
     """Return a key for each parameter that matches, or for each cell if the pattern goes so far."""
     depth = pattern.count(".") + 1
-    cells = [c for c in _cells(plan, pattern) if c.key[0] and c.key[-1] != "closed"]
+    cells = [c for c in plan.parameters.cells_at(pattern) if c.key[0] and c.key[-1] != "closed"]
     keys = [".".join(c.path[: max(depth, len(c.key))]) for c in cells if zeros or np.any(c.level)]
     if not cells and pattern.startswith("fleets.*.") and pattern.count("*") == 1:
         keys = [pattern.replace("*", fleet.name) for fleet in plan.fleets.all]
@@ -143,14 +141,12 @@ def _matches(plan: Plan, pattern: str, zeros: bool) -> list[str]:
 
 def _today(plan: Plan, key: str) -> float:
     """Return the one number that a key has, or NaN."""
-    if cells := _cells(plan, key):
+    if cells := plan.parameters.cells_at(key):
         levels = np.concatenate([np.ravel(cell.level) for cell in cells])
         steady = not np.ptp(levels) and not _changes(plan, key, cells)
         steady = steady and not _spreads(plan, key, cells)
         return float(levels[0]) if steady else math.nan
-    value: Any = plan.scenario.document
-    for name in key.split("."):
-        value = value.get(name) if isinstance(value, dict) else None
+    value = plan.written(key)
     return float(value) if type(value) in (int, float) else math.nan
 
 
@@ -175,7 +171,7 @@ def _ranged(plan: Plan, key: str, span: Range, notes: list[str]) -> Factor:
     if len(span.levels()) < 2:
         raise InputError(f"the range of {key} has one value; give two or more, or use --set")
     factor = Factor(key, span, _today(plan, key))
-    if math.isnan(factor.base) and factor.numeric and _cells(plan, key):
+    if math.isnan(factor.base) and factor.numeric and plan.parameters.cells_at(key):
         notes.append(
             f"{key} differs by name, patch or time in the scenario, and its range replaces that "
             "with one number."
@@ -185,7 +181,7 @@ def _ranged(plan: Plan, key: str, span: Range, notes: list[str]) -> Factor:
 
 def _about_today(plan: Plan, key: str) -> Factor | None:
     """Return a factor round the scenario's value. A table or a map is multiplied as a whole."""
-    cells, today = _cells(plan, key), _today(plan, key)
+    cells, today = plan.parameters.cells_at(key), _today(plan, key)
     low, high = sorted((today * (1 - SPREAD), today * (1 + SPREAD)))
     if not cells:
         if math.isnan(today):

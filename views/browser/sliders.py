@@ -44,7 +44,9 @@ def default_ranges(plan: Plan) -> dict[str, list[float]]:
     )
     table: dict[str, list[float]] = {}
     for keys in groups:
-        ranges = [(key, ends) for key in keys if (ends := _range(key, _cells(plan, key)))]
+        ranges = [
+            (key, ends) for key in keys if (ends := _range(key, plan.parameters.cells_at(key)))
+        ]
         table |= ranges[-_MOST_IN_GROUP:] if keys is moving else ranges[:_MOST_IN_GROUP]
     return table
 
@@ -68,23 +70,19 @@ def describe(plan: Plan, key: str) -> Slider:
     elif path[0] == "seascape":
         names.reverse()
     label = " ".join(names)
-    value = float(np.mean([np.mean(cell.level) for cell in _cells(plan, key)]))
+    value = float(np.mean([np.mean(cell.level) for cell in plan.parameters.cells_at(key)]))
     return Slider(key, label[:1].upper() + label[1:], low, high, step, value, log, group)
-
-
-def _cells(plan: Plan, key: str) -> list[Cell]:
-    return [plan.parameters.cells[row] for row in plan.parameters.rows(key)]
 
 
 def _effort_key(plan: Plan, fleet: Fleet) -> str:
     """Effort that follows the seasons keeps them, and is scaled by the multiplier."""
     key = f"{fleet.key}.effort"
-    return key if _range(key, _cells(plan, key)) else f"{fleet.key}.multiplier"
+    return key if _range(key, plan.parameters.cells_at(key)) else f"{fleet.key}.multiplier"
 
 
 def _parts(plan: Plan, key: str) -> Iterator[str]:
     """Yield the key if one number stands for it, or else the key of each name under it."""
-    cells = _cells(plan, key)
+    cells = plan.parameters.cells_at(key)
     if _one_number(cells):
         yield key
     else:

@@ -126,8 +126,7 @@ def command(*without: str, name: str | None = None) -> Callable[[Body], Body]:
     def register(body: Body) -> Body:
         @wraps(body)
         def run(out: Path | None, no_report: bool, json: bool, **given: Any) -> None:
-            folder = out or Path("results", ".new")
-            check_free(folder, given["overwrite"])  # before any work is done
+            folder = claim(out, given["overwrite"])
             given |= {"set": read_settings(given["set"])} if "set" in shared else {}
             given |= {"progress": True} if "threads" in shared else {}
             deliver(body(**given, out=Later(folder)), out, given["overwrite"], no_report, json)
@@ -146,9 +145,11 @@ def command(*without: str, name: str | None = None) -> Callable[[Body], Body]:
     return register
 
 
-def claim(out: Path | None, overwrite: bool) -> None:
-    """Refuse a result folder that is taken or cannot be made, before any work is done."""
-    check_free(out or Path("results", ".new"), overwrite)
+def claim(out: Path | None, overwrite: bool) -> Path:
+    """Return where a result will go, or refuse that place before any work is done."""
+    folder = out or Path("results", ".new")
+    check_free(folder, overwrite)
+    return folder
 
 
 def print_json(document: dict[str, Any]) -> None:
