@@ -42,8 +42,8 @@ class Balanced(Protocol):
 
     rebalance: bool | None
 
-    def rescaling(self, dynamics: Dynamics, area: Array) -> tuple[Kernel, dict[str, Any]]:
-        """Return a kernel that rewrites its tables for the present maps, and what that needs."""
+    def rescaling(self, dynamics: Dynamics, area: Array) -> tuple[list[Kernel], dict[str, Any]]:
+        """Return kernels that rewrite its tables for the present maps, and what they need."""
 
     def link_factors(self, balanced: Dynamics, rescaled: Dynamics) -> Array:
         """Return [prey, predator]: the factor that each link was given."""
@@ -192,7 +192,8 @@ def find_rest(plan: Layout, parts: Parts, ecosystem: Balanced) -> Rest:
     block.each_stage.add(Phase.DRIVE)
     block.add(Phase.DRIVE, rescale_catchability, scope, pairs=index(pairs))
     rescale, needs = ecosystem.rescaling(balanced, sea.area)
-    block.phases[Phase.RATES].insert(0, rescale.bind(growth.scope(block), **needs))
+    arguments = growth.scope(block) | needs
+    block.phases[Phase.RATES][:0] = [each.bind(arguments) for each in rescale]
     leaving, rate = (
         np.bincount(sea.links.source, sea.links.weight, sea.patches),
         tables["turnover"].copy(),
@@ -248,6 +249,7 @@ def find_rest(plan: Layout, parts: Parts, ecosystem: Balanced) -> Rest:
 
 def _factor_notes(plan: Layout, links: Array, factors: Array) -> Iterator[str]:
     labels = [plan.labels[component.species] for component in plan.dynamics.components]
+    groups = [plan.labels[name] for name in plan.dynamics.all_axes["component"]]
     yield (
         "The web was rebalanced on the map, and effort is counted per unit of area. The largest "
         f"factor is {links.max():.3g} on a link, and {factors.max(initial=1):.3g} on a catchability"
@@ -257,7 +259,7 @@ def _factor_notes(plan: Layout, links: Array, factors: Array) -> Iterator[str]:
         "what a change of one does to the same web, date it, as in KEY@TIME=VALUE"
     )
     fleets = plan.fleets
-    large = [(links[i, j], labels[j], labels[i]) for i, j in np.argwhere(links > _LARGE)]
+    large = [(links[i, j], groups[j], groups[i]) for i, j in np.argwhere(links > _LARGE)]
     for j in np.flatnonzero(factors > _LARGE):
         fleet = fleets.all[fleets.metier_fleet[fleets.pair_metier[j]]]
         large.append((factors[j], plan.labels[fleet.name], labels[fleets.pair_component[j]]))
@@ -273,7 +275,7 @@ def _drift_notes(plan: Layout, trend: Array, moved: float) -> Iterator[str]:
     if off := [c for c in np.argsort(-np.abs(trend)) if abs(trend[c]) > _OFF]:
         names = [plan.labels[plan.dynamics.components[c].species] for c in off]
         yield (
-            f"{len(off)} of the groups start out of balance, led by {names[0]} at "
+            f"{len(set(names))} of the groups start out of balance, led by {names[0]} at "
             f"{trend[off[0]]:+.2%} a year. A gear may have no fleet, productivity or mortality may "
             "not average 1, or groups may hardly meet"
         )

@@ -24,6 +24,7 @@ from fishdown.abm.seascapes.base import SEASCAPES
 from fishdown.cli.app import app
 from fishdown.core.schema import Parameter, Section
 from fishdown.ecosystems.base import ECOSYSTEMS
+from fishdown.ecosystems.stanzas import Stanzas
 
 FOLDER = Path(__file__).parent / "reference"
 NOTICE = "<!-- Written by docs/make_reference.py. Change the code, then run that. -->\n"
@@ -208,6 +209,8 @@ def ecosystem_keys() -> Iterator[str]:
     for model in variants(fishdown.Ecosystem).values():
         yield f"## `{model.name}`\n\nSee [its equations](../ecosystems/{model.name}.md).\n"
         yield key_table(model)
+        if "stanzas" in model.model_fields:
+            yield "### `[ecosystem.stanzas.NAME]`\n\n" + key_table(Stanzas)
 
 
 def scenarios() -> Iterator[str]:

@@ -82,7 +82,7 @@ class Dynamics:
 
     Attributes:
         components: The rows of `x`. The classes of a species stand together.
-        rates: Writes `dx`, the rates of change without fishing.
+        rates: Writes `dx`, the rates of change without fishing. Several kernels run in order.
         step: Reads the fishing mortality `F`. Writes `x_next`, and `exposed`: the density on which
             `F` acted on average, so that the catch of the step is `F * exposed * dt`.
         start: Adjusts `x` at the start, after `ecosystem.initial` has been copied into it.
@@ -107,7 +107,7 @@ class Dynamics:
     """
 
     components: Sequence[Component]
-    rates: Kernel | None = None
+    rates: Kernel | Sequence[Kernel] | None = None
     step: Kernel | None = None
     start: Kernel | None = None
     settle: Kernel | None = None

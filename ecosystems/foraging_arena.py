@@ -1,4 +1,4 @@
-"""A balanced Ecopath web, moved by the simplest foraging arena (Walters et al. 1997).
+"""A balanced Ecopath web, moved by the foraging arena of Ecosim (Walters et al. 1997).
 
 With b the biomass over its balanced value, Q0 the balanced flows and v the vulnerability:
 
@@ -7,6 +7,7 @@ With b the biomass over its balanced value, Q0 the balanced flows and v the vuln
 At b = 1, under the catch that the web was balanced with, nothing changes.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -18,10 +19,13 @@ from fishdown.core.compiled.tiles import TILE
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.schema import Idle, Parameter, Value, check_name, parameter, setting
 from fishdown.core.values import Reader
-from fishdown.ecosystems.arena_rates import DEATH, FAECES, GROWTH, LOSS, OUTSIDE, PER_BIOMASS, rates
+from fishdown.ecosystems import arena_rates, stanza_rates
+from fishdown.ecosystems.arena_rates import DEATH, FAECES, GROWTH, LOSS, OUTSIDE, PER_BIOMASS
 from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, Gear, read_names
 from fishdown.ecosystems.mass_balance import Balance, Web, balance
-from fishdown.ecosystems.overlap import rescale_links
+from fishdown.ecosystems.overlap import rescale_classes, rescale_links
+from fishdown.ecosystems.stanza_rates import SHARE, AgeClass, age_classes, stanza_tables
+from fishdown.ecosystems.stanzas import read_populations
 
 
 def _sources(weights: Array) -> Index:
@@ -40,14 +44,18 @@ _INPUTS = {
     "accumulation": Parameter("", by=("living",)),
     "unassimilated": replace(_SHARE, by=("living",)),
     "imported": replace(_SHARE, by=("living",)),
+    "autotrophy": replace(_SHARE, by=("living",)),
     "inflow": replace(_AMOUNT, by=("pool",)),
     "diet": replace(_AMOUNT, by=("group", "living")),
     "fate": replace(_SHARE, by=("living", "pool")),
+    "pool_fate": replace(_SHARE, by=("pool", "pool")),
     "landings": replace(_AMOUNT, by=("living", "gear")),
     "discards": replace(_AMOUNT, by=("living", "gear")),
     "discard_fate": replace(_SHARE, by=("gear", "pool")),
 }
 _MAY_BE_UNKNOWN = ("biomass", "pb", "qb", "ee", "pq")
+_LINKS = Parameter("", minimum=1, by=("group", "living"))
+_INTAKE = Parameter("", minimum=1.001, by=("living",))
 
 
 class ForagingArena(Ecosystem):
@@ -67,12 +75,22 @@ class ForagingArena(Ecosystem):
     accumulation: Value = setting("biomass that accumulates or emigrates per unit time", None)
     unassimilated: Value = setting("the share of food that is not assimilated", None)
     imported: Value = setting("the share of the diet that is eaten outside the system", None)
+    autotrophy: Value = setting("the share of a consumer's intake that it produces itself", None)
     inflow: Value = setting("detritus from outside the system per unit time", None)
     diet: Value = setting("the share of each prey (row) in each predator's diet (column)")
     fate: Value = setting("the share of each group's waste that goes to each detritus", None)
+    pool_fate: Value = setting("the share of uneaten detritus (row) that goes to another", None)
     landings: Value = setting("landings of each group by each gear", None)
     discards: Value = setting("discards of each group by each gear", None)
     discard_fate: Value = setting("the share of a gear's discards that go to each detritus", None)
+    stanzas: Value = setting("a table for each population that is split into groups by age", None)
+    accumulates: bool = setting("whether accumulation is a trend, as in Ecosim, or a loss", False)
+    link_vulnerability: Value = setting(
+        "the vulnerability of a prey (row) to a predator (column), in place of the predator's", None
+    )
+    max_consumption: Value = setting(
+        "the most that handling time lets a group eat, over what it eats in the balance", None
+    )
     rebalance: bool | None = setting(
         "whether to keep the balance on a map; by default, if there is a seascape.preference", None
     )
@@ -110,16 +128,26 @@ class ForagingArena(Ecosystem):
         axes = {"group": living + pools, "living": living, "pool": pools, "gear": self.gears}
         reader, inputs = reader.along(**axes), {}
         for key, rule in _INPUTS.items():
-            shape, given = [len(axes[axis]) for axis in rule.by], getattr(self, key)
-            if given is not None and 0 in shape:
-                needed = "gears" if "gear" in rule.by and not self.gears else "detritus"
-                raise InputError(f"ecosystem.{key} needs names in ecosystem.{needed}; add them")
-            values = np.full(shape, np.nan)
-            if given is not None:
-                values.flat[:] = reader.constants(given, f"ecosystem.{key}", rule, gaps=True)
+            values = self._numbers(reader, key, rule)
             inputs[key] = values if key in _MAY_BE_UNKNOWN else np.nan_to_num(values)
         producer = np.isin(living, self.producers)
-        return axes["group"], Web([labels[name] for name in axes["group"]], producer, **inputs)
+        consumers = [None if name in self.producers else name for name in living]
+        populations = read_populations(self.stanzas, consumers)
+        named = [labels[name] for name in axes["group"]]
+        return axes["group"], Web(named, producer, **inputs, populations=populations)
+
+    def _numbers(self, reader: Reader, key: str, rule: Parameter) -> Array:
+        """Return a key's numbers along the axes of its rule, with NaN where it gives none."""
+        values, given = (
+            np.full([len(reader.axes[axis]) for axis in rule.by], np.nan),
+            getattr(self, key),
+        )
+        if given is not None:
+            if not values.size:
+                needed = "gears" if "gear" in rule.by and not self.gears else "detritus"
+                raise InputError(f"ecosystem.{key} needs names in ecosystem.{needed}; add them")
+            values.flat[:] = reader.constants(given, f"ecosystem.{key}", rule, gaps=True)
+        return values
 
     def idle_keys(self, dynamics: Dynamics, patches: int) -> Idle:
         """Yield `pq` if it fills no gap, and the share of faeces if they go nowhere."""
@@ -127,14 +155,21 @@ class ForagingArena(Ecosystem):
             yield "unassimilated", "no waste goes to detritus"
         if not dynamics.tables["ratio_used"]:
             yield "pq", "pb and qb are given"
+        if not dynamics.tables["trending"]:
+            yield "accumulates", "no group has an accumulation"
+        if not len(dynamics.tables["links"]):
+            yield "link_vulnerability", "none of its predators eats that prey"
 
-    def rescaling(self, dynamics: Dynamics, area: Array) -> tuple[Kernel, dict[str, Any]]:
-        """Return the kernel that keeps each flow's total on a map, and what it needs."""
+    def rescaling(self, dynamics: Dynamics, area: Array) -> tuple[list[Kernel], dict[str, Any]]:
+        """Return the kernels that keep each flow's total on a map, and what they need."""
         needs = {
             f"balanced_{k}": np.array(dynamics.tables[k], order="C") for k in ("base", "meals")
         }
         shares = {"area_share": area / area.sum(), "ones": np.ones(len(area))}
-        return rescale_links, needs | shares | {"partial": np.zeros((1, TILE))}
+        kernels = [*_measuring(dynamics.tables), rescale_links]
+        if "classes" in dynamics.tables:
+            kernels += [*_feeding(dynamics.tables), stanza_rates.age, rescale_classes]
+        return kernels, needs | shares | {"partial": np.zeros((1, TILE))}
 
     def link_factors(self, balanced: Dynamics, rescaled: Dynamics) -> Array:
         """Return [prey, predator]: the factor that each link was given, and 1 where none is."""
@@ -149,43 +184,96 @@ class ForagingArena(Ecosystem):
         fish = np.r_[~web.producer | caught.any(axis=1), np.zeros(len(names) - n, dtype=bool)]
         if not fish.any():
             raise InputError("the web has only producers and detritus; add a consumer")
-        components = [
-            Component(name, trophic_level=level, kind="fish" if edible else "resource", label=label)
-            for name, label, level, edible in zip(
-                names, web.labels, found.trophic_level.tolist(), fish, strict=True
+        classes = {
+            group: own
+            for population in web.populations
+            for group, own in zip(
+                population.members, age_classes(population, found.pb), strict=True
             )
-        ]
+        }
+        components: list[Component] = []
+        rows = []
+        for i, level in enumerate(found.trophic_level.tolist()):
+            kind: Any = "fish" if fish[i] else "resource"
+            whole = Component(names[i], trophic_level=level, kind=kind, label=web.labels[i])
+            parts = list(_split(whole, classes[i])) if i in classes else [whole]
+            rows.append(range(len(components), len(components) + len(parts)))
+            components += parts
+
+        def by_row(values: Array, first: int = 0) -> dict[int, float]:
+            return {r: values[i] for i in np.flatnonzero(values) for r in rows[first + i]}
+
+        thrown = np.divide(web.discards, caught, out=np.zeros_like(caught), where=caught > 0)
         gears = {
             gear: Gear(
-                {int(i): caught[i, g] / found.biomass[i] for i in np.flatnonzero(caught[:, g])},
-                {
-                    int(i): web.discards[i, g] / caught[i, g]
-                    for i in web.discards[:, g].nonzero()[0]
-                },
-                {n + int(d): web.discard_fate[g, d] for d in np.flatnonzero(web.discard_fate[g])},
+                by_row(caught[:, g] / found.biomass[:n]),
+                by_row(thrown[:, g]),
+                by_row(web.discard_fate[g], n),
             )
             for g, gear in enumerate(self.gears)
         }
+        counts, reader = [len(own) for own in rows], reader.along(group=names, living=names[:n])
+        own = self._numbers(reader, "link_vulnerability", _LINKS)
+        linked = ~np.isnan(own) & (found.eaten > 0)
+        most = self._numbers(reader, "max_consumption", _INTAKE)
+        tables = _tables(web, found, self.accumulates) | {
+            "row": index([own.start for own in rows]),
+            "links": index(np.argwhere(linked)),
+            "link_vulnerability": own[linked],
+            "handling": np.nan_to_num(1 / most),
+        }
+        tables["turnover"] = np.repeat(tables["turnover"], counts)
+        if classes:
+            tables |= stanza_tables(web.populations, classes, found.pb, self.accumulates)
+            tables["offset"] = np.zeros(len(components))
+            for i, parts_of in classes.items():
+                tables["turnover"][rows[i]] += [each.pace for each in parts_of] * 2
+        rates = [*_measuring(tables), *_feeding(tables), arena_rates.grow]
         return Dynamics(
             components,
-            rates=rates,
-            initial=found.biomass.tolist(),
+            rates=rates + [stanza_rates.age] * bool(classes),
+            initial=np.repeat(found.biomass, counts).tolist(),
             gears=gears,
-            tables=_tables(web, found),
+            tables=tables,
             work={
-                **dict.fromkeys(("b", "threat"), (len(names),)),
-                **dict.fromkeys(("active", "food", "waste"), (n,)),
+                **dict.fromkeys(("b", "threat", "waste"), (len(names),)),
+                **dict.fromkeys(("active", "food", "appetite"), (n,)),
                 "supply": (len(names) - n,),
+                "eggs": (len(web.populations),),
             },
             axes={"living": {name: {} for name in names[:n]}},
         )
 
 
-def _tables(web: Web, found: Balance) -> dict[str, Any]:
+def _split(whole: Component, classes: list[AgeClass]) -> Iterator[Component]:
+    """Yield a stanza's rows: each class's biomass, and then its numbers, which weigh nothing."""
+    for each in classes:
+        yield replace(whole, stage=f"month_{each.first}", weight=each.numbers[SHARE])
+    for each in classes:
+        yield replace(whole, stage=f"numbers_{each.first}", weight=0.0)
+
+
+def _measuring(tables: Mapping[str, Any]) -> list[Kernel]:
+    """Return the kernels that find each group's biomass and activity."""
+    aged = "classes" in tables
+    return [
+        arena_rates.measure,
+        *[arena_rates.size_up] * (aged or len(tables["links"]) > 0),
+        *[stanza_rates.gather] * aged,
+        *[arena_rates.satiate] * bool(tables["handling"].any()),
+    ]
+
+
+def _feeding(tables: Mapping[str, Any]) -> list[Kernel]:
+    """Return the kernels that then find each group's food, and the threat to it."""
+    return [arena_rates.feed, *[arena_rates.adjust_links] * (len(tables["links"]) > 0)]
+
+
+def _tables(web: Web, found: Balance, accumulates: bool) -> dict[str, Any]:
     n = len(web.producer)
     biomass, eaten = found.biomass[:n], found.eaten
     intake = biomass * found.qb[:n]
-    outside = np.where(web.producer, 1.0, intake * web.imported)
+    outside = np.where(web.producer, 1.0, intake * (web.imported + web.autotrophy))
     fed = eaten.sum(axis=0) + outside
     base = np.zeros((6, len(found.biomass)))
     np.divide(1.0, found.biomass, out=base[PER_BIOMASS], where=found.biomass > 0)
@@ -193,13 +281,15 @@ def _tables(web: Web, found: Balance) -> dict[str, Any]:
     base[GROWTH, :n] = biomass * found.pb[:n] / fed
     base[FAECES, :n] = web.unassimilated * intake / fed
     base[DEATH, :n] = biomass * found.pb[:n] * (1 - found.ee[:n])
-    base[LOSS] = np.r_[web.accumulation, found.supply - eaten[n:].sum(axis=1)]
-    weights = {"meals": eaten, "threats": eaten.T, "fates": web.fate}
+    base[LOSS] = np.r_[web.accumulation * (not accumulates), found.supply - eaten[n:].sum(axis=1)]
+    weights = {"meals": eaten, "threats": eaten.T, "fates": np.r_[web.fate, web.pool_fate]}
     gaps = np.isnan(web.pb[:n]) | (np.isnan(web.qb) & ~web.producer)
     return {
         "base": base,
         "turnover": np.r_[found.pb[:n], found.supply * base[PER_BIOMASS, n:]],
         "ratio_used": gaps.any(),
+        "trending": web.accumulation.any() or any(p.table.accumulation for p in web.populations),
+        "menu": eaten / fed,
         **weights,
         **{f"{k}_from": _sources(w) for k, w in weights.items()},
     }

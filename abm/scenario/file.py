@@ -245,10 +245,10 @@ def _respelt(value: Any, former: Mapping[str, str]) -> Any:
 
 
 def _holds_keys(path: tuple[str, ...]) -> bool:
-    """Return whether this is a section with a key `table` of its own, which so is not a value."""
+    """Return whether this is a section with a key such as `table`, and so is not a value."""
     return (
         path == ("feedback",)
-        or path[:-1] == ("noise",)
+        or path[:-1] in (("noise",), ("ecosystem", "stanzas"))
         or (len(path) == 3 and path[::2] == ("fleets", "traits"))
     )
 

@@ -1,5 +1,6 @@
 """Joins an ecosystem's kernels to a block, and guards the stocks that they produce."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -107,7 +108,8 @@ def wire(block: Block) -> None:
     arguments = scope(block)
     for name, shape in dynamics.carried.items():
         arguments[name] = block.remember(f"ecosystem.{name}", block.lanes(*shape))
-    kernels = filter(None, (dynamics.rates, dynamics.step, dynamics.settle))
+    rates = dynamics.rates if isinstance(dynamics.rates, Sequence) else [dynamics.rates]
+    kernels = filter(None, (*rates, dynamics.step, dynamics.settle))
     for name in (name for function in kernels for name in function.arguments):
         if (parameter := name.removesuffix("_varies")) in arguments and name not in arguments:
             moves = block.plan.parameters.vary(f"ecosystem.{parameter}")
@@ -117,7 +119,7 @@ def wire(block: Block) -> None:
     if dynamics.start:
         block.phases[Phase.START].append(dynamics.start.bind(arguments | _first_means(block)))
     for phase, function in (
-        (Phase.RATES, dynamics.rates),
+        *((Phase.RATES, function) for function in rates),
         (Phase.GROW, dynamics.step),
         (Phase.SETTLE, dynamics.settle),
         (Phase.LEVELS, dynamics.trophic_levels),
