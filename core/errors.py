@@ -18,7 +18,7 @@ class ComputationError(FishdownError, RuntimeError):
     """A computation that could not finish. The command line exits with status 1."""
 
 
-def suggest(name: object, known: Iterable[object]) -> str:
+def suggest(name: object, known: Iterable[object], most: int = 20) -> str:
     """Return a sentence that offers the nearest known name, or else lists them."""
     names = {str(item).casefold(): str(item) for item in known}
     if not names:
@@ -27,8 +27,8 @@ def suggest(name: object, known: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean {names[nearest[0]]}?"
     listed = list(names.values())
-    more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
-    return f"Choose from: {', '.join(listed[:20])}{more}."
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return f"Choose from: {', '.join(listed[:most])}{more}."
 
 
 def shown(value: object) -> str:

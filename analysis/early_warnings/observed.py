@@ -8,6 +8,8 @@ import numpy as np
 
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, suggest
+from fishdown.core.tables.dates import clock_columns
+from fishdown.core.tables.own_times import with_own_times
 from fishdown.core.tables.series import Sheet, open_table, read_sheet
 from fishdown.core.tables.table import Table, slug
 
@@ -57,7 +59,7 @@ def require_length(count: int, name: str) -> None:
 def _timed(table: Table) -> Table:
     """Give a lone column its lines as times: a blank line is a gap, and the reader skips those."""
     if len(table.columns) > 1:
-        return table
+        return table if clock_columns(table) else with_own_times(table)
     rows = [[str(n - table.lines[0]), *row] for n, row in zip(table.lines, table.rows, strict=True)]
     return replace(table, labels=["time", *table.labels], rows=rows)
 

@@ -13,14 +13,20 @@ from fishdown.core.errors import InputError
 _ON_BOUND, _UNFIXED = 1e-3, 0.2
 """Shares of a range: how near counts as its end, and a standard error that says nothing."""
 
+_WIDE, _FOLD = 0.25, 3.0
+"""An interval is wide above this share of a plain range, or this ratio on a log scale."""
 
-def doubts(unknowns: Unknowns, estimate: Estimate) -> dict[str, str]:
-    """Return, for each parameter that is on a bound or not identifiable, which and why."""
+
+def doubts(unknowns: Unknowns, estimate: Estimate, ends: Array | None) -> dict[str, str]:
+    """Return, for each parameter that is on a bound or not identifiable, which and why.
+
+    `ends` are those of `profile_ends`. Without them, the standard errors must do.
+    """
     spread = np.sqrt(np.diag(estimate.covariance))
     correlation = np.abs(estimate.covariance / np.outer(spread, spread)) - np.eye(len(spread))
     found = {}
     for i, key in enumerate(unknowns.keys):
-        if spread[i] > _UNFIXED:
+        if spread[i] > _UNFIXED if ends is None else _is_open(unknowns, estimate, ends[:, i], i):
             other = int(correlation[i].argmax())
             why = "the data say too little of it"
             if correlation[i, other] > 0.95:
@@ -32,6 +38,20 @@ def doubts(unknowns: Unknowns, estimate: Estimate) -> dict[str, str]:
             rest = f"and {found[key]}" if key in found else "so widen its range or doubt the fit"
             found[key] = f"is on its {side} bound, {ends[i]:.4g}, {rest}"
     return found
+
+
+def _is_open(unknowns: Unknowns, estimate: Estimate, ends: Array, key: int) -> bool:
+    """Return whether the ranges, and not the data, end a key's profile interval.
+
+    That is so if it fills its range. It is also so if it is wide, and at one of its two `ends` this
+    key is on a bound, or another has been pushed to one.
+    """
+    bounded = np.minimum(ends, 1 - ends) < _ON_BOUND
+    pushed = bounded & (np.abs(ends - estimate.point) > _ON_BOUND)
+    share = ends[1, key] - ends[0, key]
+    low, high = unknowns.values(ends)[unknowns.keys[key]]
+    wide = high > _FOLD * low if unknowns.low[key] > 0 else share > _WIDE
+    return bool(share > 1 - 2 * _ON_BOUND or (wide and (bounded[:, key].any() or pushed.any())))
 
 
 def autocorrelation(residuals: Array) -> float:

@@ -96,6 +96,14 @@ def is_index(heading: str) -> bool:
     return any(word.rstrip("0123456789") in _INDEX for word in _bare(heading).split("_"))
 
 
+def describes(heading: str, others: list[str]) -> bool:
+    """Return whether a column is about a series, as `lower` and `north_cv` are, and is none."""
+    words = _bare(heading).split("_")
+    rest = "_".join(word for word in words if word not in _ABOUT and not word.isdigit())
+    of_another = not rest or is_index(rest) or is_catch(rest) or rest in map(_bare, others)
+    return bool(_ABOUT & set(words)) and of_another
+
+
 def _only_index(plan: Plan, heading: str, others: list[str]) -> bool:
     """Return whether no other heading could be that of an index."""
     rest = [other for other in others if other != heading]

@@ -38,8 +38,16 @@ class History:
         self._span = data.span if data.all else self._span_of_maps()
         self.period = self._span or timeline.period
         values = self._time_values() | self._driving_values()
-        ends = [last + self.period, *(self._until(series) for series in data.drivers)]
+        # A survey late in the last year of catches must not add a year that nothing drives.
+        reach = 2e3 * SLACK * self.period if data.drivers else self.period
+        ends = [last + reach, *(self._until(series) for series in data.drivers)]
         self.end = self._row_after(max(ends + [maps.ends[-1] for maps in data.maps]))
+        self.notes += [
+            f"{driver.name} ends at {self._until(driver):g}, before the other data do. From then "
+            "on, the fit takes the scenario's own fishing; to avoid that, fill in the later values."
+            for driver in self.catches
+            if last >= self._until(driver)
+        ]
         self.projects = last > timeline.end or first < timeline.start
         end = self.end + timeline.end - timeline.start if self.projects else timeline.end
         values["time.end"] = self._row_after(end)

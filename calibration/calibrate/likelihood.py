@@ -6,8 +6,8 @@ For each series, with y observed, m modelled and w each value's precision:
     sigma^2 = mean(w d^2)                     nll = weight n (ln sigma + ln(2 pi) / 2 + 1 / 2)
 
 q is 1, or for a relative index the value that makes sigma least. Pooled series share one sigma,
-as a share of each one's mean, which is least squares on the scaled series. Maps add the terms of
-`multinomial.py`.
+as a share of each one's mean, which is least squares on the scaled series. No sigma is below the
+standard errors that a file states. Maps add the terms of `multinomial.py`.
 """
 
 import math
@@ -180,6 +180,7 @@ class Likelihood:
         group = np.where(counts < _FEW, group[counts.argmax()] if series else 0, group)
         shared = group[self._of, None] == group
         self._pooling = shared / shared.sum(axis=0)
+        self._least = np.maximum([s.least_sigma for s in series] / self.sizes, _EXACT)
         self.nuisance = sum(observed.relative for observed in series if len(observed.times))
         """How many catchabilities are estimated beside the parameters."""
 
@@ -214,7 +215,7 @@ class Likelihood:
         errors, qs = zip(*map(_errors, self.series, modelled), strict=True)
         of = self._of
         residuals = np.hstack(errors) / self.sizes[of]
-        variance = np.maximum(residuals**2 @ self._pooling, _EXACT**2)
+        variance = np.maximum(residuals**2 @ self._pooling, self._least**2)
         each = np.log(2 * math.pi * variance * self.sizes**2)[:, of]
         nll = (each + residuals**2 / variance[:, of]) @ self.weights[of] / 2
         return residuals, np.sqrt(variance), np.column_stack(qs), nll

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from fishdown.abm.plan import Plan
+from fishdown.calibration.calibrate.data import Column, Data
 from fishdown.calibration.calibrate.maps import Mapped, read_maps
 from fishdown.calibration.calibrate.matching import find, match
 from fishdown.calibration.calibrate.precision import precision
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, shown, suggest
-from fishdown.core.tables.series import Series, Sheet
 from fishdown.core.tables.table import slug
 
 LAWS = ("lognormal", "normal", "pooled")
@@ -38,6 +38,7 @@ class Observed:
         relative: Whether it has a catchability of its own.
         error: One of `LAWS`. Pooled errors are normal, and one share of each series' mean.
         weight: The factor on its log-likelihood.
+        least_sigma: The error that the data state for a value of weight 1, or 0.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Observed:
     relative: bool = False
     error: str = "lognormal"
     weight: float = 1.0
+    least_sigma: float = 0.0
 
     @property
     def lognormal(self) -> bool:
@@ -74,11 +76,11 @@ class Reading:
 
 
 class Observations:
-    """The series of a sheet, sorted into those that drive the run and those that it is fitted to.
+    """The series of the data, sorted into those that drive the run and those that it is fitted to.
 
     Args:
         plan: The scenario.
-        sheet: The series, if there are any besides the maps of `calibrate.maps`.
+        data: The series, if there are any besides the maps of `calibrate.maps`.
         reading: What the user said of its columns.
         fitted: The keys to be estimated. An effort that is among them does not drive.
 
@@ -88,11 +90,11 @@ class Observations:
     """
 
     def __init__(
-        self, plan: Plan, sheet: Sheet | None, reading: Reading, fitted: Collection[str]
+        self, plan: Plan, data: Data | None, reading: Reading, fitted: Collection[str]
     ) -> None:
-        self._plan, self.notes = plan, list(sheet.notes if sheet else ())
+        self._plan, self.notes = plan, list(data.notes if data else ())
         self.maps = read_maps(plan, self.notes)
-        names = [*([sheet.name] if sheet else []), *(maps.source for maps in self.maps)]
+        names = [*([data.name] if data else []), *(maps.source for maps in self.maps)]
         self.name = ", ".join(dict.fromkeys(names))
         self.span: float | None = None
         self.drivers, self.fitted = list[Observed](), list[Observed]()
@@ -100,8 +102,8 @@ class Observations:
         weights = dict(reading.weights)
         self.maps = [replace(m, weight=_weight(m.name, weights.pop(m.name, 1))) for m in self.maps]
         self._reading = replace(reading, weights=weights)
-        if sheet:
-            self._read_series(sheet, fitted)
+        if data:
+            self._read_series(data, fitted)
         else:
             self._refuse_columns()
         self.maps = list(map(self._in_time, self.maps))
@@ -140,9 +142,9 @@ class Observations:
             return time
         return self._first_year + (time - timeline.start) / timeline.per_year
 
-    def _read_series(self, sheet: Sheet, fitted: Collection[str]) -> None:
-        self._sheet, plan, reading = sheet, self._plan, self._reading
-        self._meanings = match(plan, sheet, reading.columns, reading.relative, self.notes)
+    def _read_series(self, data: Data, fitted: Collection[str]) -> None:
+        self._data, plan, reading = data, self._plan, self._reading
+        self._meanings = match(plan, data, reading.columns, reading.relative, self.notes)
         self._origin, self._time_scale, self._first = self._clock()
         drivers = self._without_sums(self._drivers(fitted))
         self.drivers = [self._observed(i, drives=True) for i in drivers]
@@ -162,14 +164,14 @@ class Observations:
         return self.drivers + self.fitted
 
     def _find(self, name: str, flag: str) -> list[int]:
-        return find(self._sheet, name, flag, self._meanings)
+        return find(self._data, name, flag, self._meanings)
 
     def _is_flow(self, i: int) -> bool:
         return self._plan.catalogue.indicators[self._meanings[i].indicator].unit.endswith("/time")
 
     def _clock(self) -> tuple[float, float, float]:
         """Return a, b and c, such that the scenario's time is a + b (the data's time - c)."""
-        plan, clock, every = self._plan, self._sheet.clock, self._sheet.series
+        plan, clock, every = self._plan, self._data.clock, self._data.series
         timeline, unit = plan.timeline, slug(plan.units.time).removesuffix("s")
         if clock != "year" and not (clock == "month" and unit not in ("", "month")):
             return 0.0, 1.0, 0.0
@@ -198,12 +200,12 @@ class Observations:
             for i, meaning in meanings.items()
             if (kind := meaning.indicator.partition(".")[0]) in ("catch", "effort")
             if meaning.indicator != "effort.inside"
-            if not meaning.relative and self._sheet.series[i].patch is None
+            if not meaning.relative and self._data.series[i].patch is None
         }
         if (asked := self._reading.drive) is not None:
             chosen = [i for n in asked if n != "none" for i in self._find(n, "drive")]
             for i in set(chosen) - possible.keys():
-                name = self._sheet.series[i].name
+                name = self._data.series[i].name
                 raise InputError(f"{name} is no catch or effort, so cannot drive")
             return sorted(set(chosen))
         others = [meaning for i, meaning in meanings.items() if i not in possible]
@@ -228,16 +230,16 @@ class Observations:
         }
         sums = [i for i, rank in ranks.items() if rank > min(ranks.values())]
         for i in sums:
-            self.notes.append(f"{self._sheet.series[i].name} is left out, as finer catches drive.")
+            self.notes.append(f"{self._data.series[i].name} is left out, as finer catches drive.")
             del self._meanings[i]
         return [i for i in drivers if i not in sums]
 
     def _observed(self, i: int, drives: bool = False) -> Observed:
-        series, meaning = self._sheet.series[i], self._meanings[i]
+        series, meaning = self._data.series[i], self._meanings[i]
         kind = meaning.indicator.partition(".")[0]
         for at in np.flatnonzero(series.values < 0) if kind not in _SIGNED else ():
             raise InputError(
-                f"{self._sheet.place(series, int(at))}: {kind} cannot be negative, as "
+                f"{series.place(int(at))}: {kind} cannot be negative, as "
                 f"{series.values[at]:g} is; correct it, or if it marks a gap leave the cell empty"
             )
         times = np.round(self._origin + self._time_scale * (series.times - self._first), 8)
@@ -248,26 +250,28 @@ class Observations:
             self._refuse_gaps(series)
             return observed
         law = self._law(i)
+        weights, least = precision(series, self._data, law == "lognormal", self.notes)
         return replace(
             observed,
-            weights=precision(series, self._sheet, law == "lognormal", self.notes),
+            weights=weights,
+            least_sigma=least,
             patch=self._patch(series, meaning.indicator),
             relative=meaning.relative,
             error=law,
             weight=self._weight(i),
         )
 
-    def _refuse_gaps(self, series: Series) -> None:
+    def _refuse_gaps(self, series: Column) -> None:
         steps = np.diff(series.times)
         for at in np.flatnonzero(steps > 1.5 * steps.min(initial=math.inf)):
             raise InputError(
-                f"{self._sheet.place(series, int(at))}: {series.name} drives the run, but has no "
+                f"{series.place(int(at))}: {series.name} drives the run, but has no "
                 f"value between {series.times[at]:g} and {series.times[at + 1]:g}; fill the gap, "
                 "with 0 if there was no fishing"
             )
 
     def _law(self, i: int) -> str:
-        series, given = self._sheet.series[i], self._reading.error or self._plan.calibrate.error
+        series, given = self._data.series[i], self._reading.error or self._plan.calibrate.error
         if isinstance(given, Mapping):
             laws = [law for n, law in given.items() if i in self._find(n, "error")]
             given = laws[-1] if laws else None
@@ -275,7 +279,7 @@ class Observations:
             raise InputError(f"error is {shown(given)}; it must be lognormal, normal or pooled")
         if given in (None, "lognormal") and (series.values <= 0).any():
             if given or self._meanings[i].relative:
-                place = self._sheet.place(series, int(series.values.argmin()))
+                place = series.place(int(series.values.argmin()))
                 raise InputError(
                     f"{place}: a lognormal error needs a value above 0; leave the cell empty if it "
                     "is a gap, or use --error normal"
@@ -290,11 +294,11 @@ class Observations:
             weight = checked if i in self._find(name, "weight") else weight
         return weight
 
-    def _patch(self, series: Series, indicator: str) -> int | None:
+    def _patch(self, series: Column, indicator: str) -> int | None:
         if series.patch is None:
             return None
         count = self._plan.sea.patches
-        names = list(dict.fromkeys(slug(other.patch or "") for other in self._sheet.series))
+        names = list(dict.fromkeys(slug(other.patch or "") for other in self._data.series))
         if count == len(names) == 1:
             return None
         kind, _, label = indicator.partition(".")
@@ -308,7 +312,7 @@ class Observations:
             return int(series.patch)
         if len(names) != count or any(name.isdigit() for name in names):
             raise InputError(
-                f"{self._sheet.table.place(series.lines[0], 'patch')} has {shown(series.patch)}; "
+                f"{series.table.place(series.lines[0], 'patch')} has {shown(series.patch)}; "
                 f"write its number, from 0 to {count - 1}"
             )
         order = f"Patches are taken in the order of the file: {', '.join(names)}."

@@ -1,4 +1,4 @@
-"""From a scenario and a sheet of data to a fitted scenario."""
+"""From a scenario and data to a fitted scenario."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from fishdown.abm.scenario import Scenario
 from fishdown.analysis.optimise.job import affordable_candidates, check_candidates
 from fishdown.analysis.optimise.study import Announce
 from fishdown.calibration.calibrate import checks, draws, estimate
+from fishdown.calibration.calibrate.data import Data
 from fishdown.calibration.calibrate.derived import reference_points
 from fishdown.calibration.calibrate.findings import Findings
 from fishdown.calibration.calibrate.fitted import fitted_scenario, replay
@@ -20,7 +21,6 @@ from fishdown.calibration.calibrate.profile import profile_ends
 from fishdown.calibration.calibrate.unknowns import Unknowns, Wanted, read_wanted
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import FishdownError, InputError
-from fishdown.core.tables.series import Sheet
 
 _DRAWS, _SHARED = 1000, 20
 """The draws that are kept, and the least number of runs whose mean is fitted."""
@@ -34,7 +34,7 @@ class Calibration:
     def __init__(
         self,
         scenario: Scenario,
-        sheet: Sheet | None,
+        series: Data | None,
         wanted: Wanted,
         reading: Reading,
         replicates: int | None = None,
@@ -46,7 +46,7 @@ class Calibration:
         plan = Plan(scenario.with_values({"uncertainty": None}))
         by_default = not wanted and reading.drive is None
         wanted, self._seed = read_wanted(plan, wanted), plan.document.seed
-        self._data = data = Observations(plan, sheet, reading, wanted)
+        self._data = data = Observations(plan, series, reading, wanted)
         self._plan = plan
         if by_default and not data.maps and "catch" in plan.calibrate.drive and _only_catches(data):
             raise InputError(
@@ -86,26 +86,31 @@ class Calibration:
 
     def best_fit(self, announce: Announce) -> estimate.Estimate:
         """Find the best fit."""
-        unknowns, found = self._unknowns, self.found
+        found = self.found
         with announce("Fitting") as progress:
             best = estimate.search(self._likelihood, self._budget, self._seed, progress)
         fit = estimate.appraise(self._likelihood, best)
         found.parameters = {key: values[0] for key, values in self._by_key(best[None]).items()}
         found.ranges = self._by_key(np.outer([0.0, 1.0], np.ones(len(best))))
-        found.warnings += [f"{key} {why}." for key, why in checks.doubts(unknowns, fit).items()]
         return fit
 
-    def intervals(self, fit: estimate.Estimate) -> Array:
-        """Find the intervals of the parameters, and return the points at their ends if known."""
+    def intervals(self, fit: estimate.Estimate, sampled: bool = False) -> Array:
+        """Find the intervals of the parameters, and return the points at their ends if known.
+
+        Parameters that the data do not fix are warned of.
+        """
         size, found, ends = len(fit.point), self.found, fit.interval()
         cheap = size <= _MOST_PROFILED and self._affordable > 200 * size**2
-        if not cheap or self._likelihood.model.plan.vessels:
+        profiles = cheap and not self._likelihood.model.plan.vessels
+        points = profile_ends(self._likelihood, fit) if profiles else None
+        doubts = checks.doubts(self._unknowns, fit, points)
+        found.warnings += [f"{key} {why}." for key, why in doubts.items()]
+        if points is None:
             found.interval_method, found.intervals = "wald", self._by_key(ends)
             return np.empty((0, size))
-        points = profile_ends(self._likelihood, fit)
         profiled = np.diagonal(points, axis1=1, axis2=2)
         found.interval_method, found.intervals = "profile", self._by_key(profiled)
-        if (np.abs(profiled - ends) > 0.2 * (ends[1] - ends[0]) + 1e-3).any():
+        if not sampled and (np.abs(profiled - ends) > 0.2 * (ends[1] - ends[0]) + 1e-3).any():
             found.notes.append(
                 "The likelihood is lopsided, so the draws from its normal approximation are rough. "
                 "For projections, sample it with --posterior."
@@ -121,6 +126,7 @@ class Calibration:
         with announce("Sampling the posterior" if posterior else "Testing the fit") as progress:
             starts = [fit.point, self._unknowns.today]
             found.hindcast, earlier, cut = checks.hindcast(likelihood, starts, left_out)
+            ends = self.intervals(fit, posterior)
             if posterior:
                 runs = int(3 * self._affordable * self._budget_ratio)
                 ends = np.empty((0, len(fit.point)))
@@ -129,7 +135,6 @@ class Calibration:
                 found.interval_method = "posterior"
                 found.intervals = self._by_key(np.quantile(points, [0.025, 0.975], axis=0))
             else:
-                ends = self.intervals(fit)
                 points = draws.approximate(likelihood, fit, count, self._seed)
                 if len(points) < 0.7 * count:
                     found.warnings.append(

@@ -68,10 +68,6 @@ class Sheet:
         """The file's name, for messages."""
         return self.table.name
 
-    def place(self, series: Series, at: int) -> str:
-        """Return where one value stands, for a message."""
-        return self.table.place(series.lines[at], series.column)
-
 
 def open_table(data: Any) -> Table:
     """Return the table at a path, or a pandas series or frame as one."""
@@ -95,11 +91,11 @@ def open_table(data: Any) -> Table:
 
 def read_sheet(table: Table) -> Sheet:
     """Return every series of a table. A time that one of them has twice is refused."""
-    table = _with_times(_stacked(upright(table)))
+    table = _with_times(upright(table))
     clock = read_clock(table, clock_columns(table))
     times, notes = clock.times, list(table.notes)
     others = [name for name in table.columns if name not in clock.columns]
-    others = [name for name in others if not _only_numbers_rows(table, name)]
+    others = [name for name in others if not only_numbers_rows(table, name)]
     keys = _key_columns(table, others, times)
     numeric = [column for column in others if column not in keys and _holds_values(table, column)]
     for column in (name for name in others if name not in (*keys, *numeric)):
@@ -164,27 +160,6 @@ def upright(table: Table) -> Table:
     return replace(table, labels=["year", *labels, "value"], rows=rows, lines=lines)
 
 
-def _stacked(table: Table) -> Table:
-    """Make a long table of series with years of their own, as in `timeC, obsC, timeI, obsI`."""
-    pairs = {
-        at: table.position(f"time{name[3:]}")
-        for at, name in enumerate(table.columns)
-        if name[:3] == "obs" and name[3:] and f"time{name[3:]}" in table.columns
-    }
-    if not pairs or 2 * len(pairs) < len(list(filter(None, table.columns))):
-        return table
-    cells = [
-        (line, [row[time], table.labels[at], row[at]])
-        for at, time in pairs.items()
-        for line, row in zip(table.lines, table.rows, strict=True)
-        if not is_missing(row[at])
-    ]
-    if not cells:
-        return table
-    rows, lines = [row for _, row in cells], [line for line, _ in cells]
-    return replace(table, labels=["year", "series", "value"], rows=rows, lines=lines)
-
-
 def _with_times(table: Table) -> Table:
     """Return the table with a named column of times, and without rows that are for no time."""
     if table.columns[0] in ("", "x") and not clock_columns(table):  # row names, from R or pandas
@@ -220,7 +195,7 @@ def without_footers(table: Table, clock: str) -> Table:
     return table.only(sorted(kept)).noting(note)
 
 
-def _only_numbers_rows(table: Table, column: str) -> bool:
+def only_numbers_rows(table: Table, column: str) -> bool:
     """Return whether a column has no heading, or only numbers the rows."""
     if not column or column not in _ROW_NUMBERS:
         return not column

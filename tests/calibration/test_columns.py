@@ -1,13 +1,15 @@
 """Headings as assessment files have them."""
 
+import io
+
+import pandas as pd
 import pytest
 
 from fishdown import InputError, Scenario
 from fishdown.abm.plan import Plan
 from fishdown.calibration.calibrate.columns import meaning
 from fishdown.calibration.calibrate.observations import Observations, Reading
-from fishdown.core.tables.series import read_sheet
-from fishdown.core.tables.table import read_table
+from fishdown.calibration.calibrate.sources import read_data
 
 ONE_STOCK = Plan(Scenario.read("schaefer"))
 HEADINGS = {
@@ -31,8 +33,8 @@ def test_a_heading_names_its_indicator_or_none(heading, meant):
 
 
 def observations(text, **reading):
-    sheet = read_sheet(read_table(text.replace("|", "\n").encode(), "t.csv"))
-    return Observations(ONE_STOCK, sheet, Reading(**reading), ())
+    data = read_data(ONE_STOCK, [pd.read_csv(io.StringIO(text.replace("|", "\n")))])
+    return Observations(ONE_STOCK, data, Reading(**reading), ())
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,10 @@ import fishdown
 from fishdown import Scenario
 from fishdown.abm.plan import Plan
 from fishdown.calibration.calibrate.columns import meaning
+from fishdown.calibration.calibrate.data import Data
 from fishdown.calibration.calibrate.observations import Reading
 from fishdown.calibration.calibrate.study import Calibration
-from fishdown.core.tables.series import open_table, read_sheet
+from fishdown.core.tables.series import open_table
 from tests.helpers import STATE, harvest, outside_data, series, stock
 
 TRUTH = {"fleets.coastal.speed": 2.0, "ecosystem.r": 1.3, "ecosystem.m": 0.25}
@@ -47,8 +48,8 @@ def test_exact_data_give_the_speed_of_adaptation_and_two_rates_exactly():
 def test_intervals_cover_the_truth_in_88_of_100_data_sets():
     scenario, path, covered = harvest(end=20.0, step=1.0), true_path(), []
     for seed in range(100):
-        sheet = read_sheet(open_table(observed(path, seed)))
-        study = Calibration(scenario, sheet, RANGES, Reading(), budget=100, threads=1)
+        data = Data.of(open_table(observed(path, seed)))
+        study = Calibration(scenario, data, RANGES, Reading(), budget=100, threads=1)
         study.intervals(study.best_fit(lambda _: nullcontext()))
         ends = study.found.intervals
         covered.append([ends[key][0] <= value <= ends[key][1] for key, value in TRUTH.items()])

@@ -62,15 +62,22 @@ def _each(
         len(groups), 3 if len(groups) in (5, 6, 9) else 4, 2.5 + (len(groups) == 1)
     )
     series = {row["name"]: row for row in found.series}
-    for panel, (name, _) in zip(axes, groups, strict=True):
+    for panel, (name, rows) in zip(axes, groups, strict=True):
         row = series[str(name)]
         label = indicator_label(plan, row["indicator"])
         # An index has a scale of its own, and a residual has none.
         unit = label.unit * (scaled and row["q"] is None)
         title = with_unit(label.text if name == row["indicator"] else str(name), unit)
-        panel.set(title=title, xlabel=time_label(plan), xmargin=0.02)
+        panel.set(title=title, xmargin=0.02)
+        _time_axis(plan, panel, rows["time"])
         short_ticks(panel.yaxis)
     return figure, zip(axes, (rows for _, rows in groups), strict=True)
+
+
+def _time_axis(plan: Plan, axes: Axes, times: Any) -> None:
+    """Label time with whole numbers, where the span holds two."""
+    axes.set_xlabel(time_label(plan))
+    axes.locator_params(axis="x", integer=bool(np.ptp(times) >= 2), nbins=5, steps=[1, 2, 5, 10])
 
 
 def _observed(axes: Axes, rows: Any) -> None:
@@ -117,7 +124,8 @@ def _stock(plan: Plan, found: Findings) -> Figure:
     biomass = with_unit("Biomass", plan.units.biomass)
     axes[0].fill_between(rows["time"], rows["low"], rows["high"], alpha=0.25, linewidth=0)
     axes[0].plot(rows["time"], rows["biomass"], color=PALETTE[0])
-    axes[0].set(title=biomass, xlabel=time_label(plan), ylim=(0, None))
+    axes[0].set(title=biomass, ylim=(0, None))
+    _time_axis(plan, axes[0], rows["time"])
     if curve is not None:
         axes[0].axhline(found.derived["b_msy"], color=LIMIT, linestyle="--", label="at MSY")
         axes[1].plot(curve["biomass"], curve["catch"], label="steady catch")

@@ -15,10 +15,10 @@ from fishdown.api.unused import NOT_RANDOM
 from fishdown.calibration.calibrate.findings import Findings
 from fishdown.calibration.calibrate.maps import with_maps
 from fishdown.calibration.calibrate.observations import Reading
+from fishdown.calibration.calibrate.sources import read_data
 from fishdown.calibration.calibrate.study import Calibration
 from fishdown.core.errors import InputError
 from fishdown.core.paths import expanded
-from fishdown.core.tables.series import open_table, read_sheet
 from fishdown.views.calibrate.summary import calibrate_summary
 from fishdown.views.common.page import Summary
 from fishdown.views.common.terminal import progress_bar
@@ -35,6 +35,7 @@ def calibrate(
     fit: Mapping[str, Any] | Sequence[str] | None = None,
     *,
     maps: Any = None,
+    stock: str | None = None,
     columns: Mapping[str, str] | None = None,
     drive: str | Sequence[str] | None = None,
     relative: str | Sequence[str] = (),
@@ -57,12 +58,14 @@ def calibrate(
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         data: A CSV or Excel file, or a pandas frame, with a column of times; or `None` with maps.
+            Or a list of them, such as JABBA's catches, indices and standard errors.
         fit: The dotted keys to estimate, each with its `(low, high)` or `None`. A `*` in a key fits
             every value that it matches. By default they are those of the `[calibrate]` table.
             With maps and no keys, or `"none"`, the scenario is scored as it stands.
         maps: A file or frame of observed effort by place and time. Or a dictionary from names such
             as `"effort.trawl"`, `"catch.cod"` and `"biomass.cod"` to a file, a frame, a form such
             as `{"table": "logbook.csv", "total": "hours"}`, or a list of those.
+        stock: The stock to fit, where the data have several in a column `stock`, as CMSY's do.
         columns: The indicator of each column whose heading does not say, or `"none"`.
         drive: The catches and efforts that drive the run, and are not fitted; or `"none"`.
         relative: The columns that are only proportional to their indicator.
@@ -90,12 +93,14 @@ def calibrate(
         error,
         weights or {},
     )
-    prepared, sources = with_maps(prepared, maps), [] if data is None else [expanded(data)]
-    if not sources and not Plan(prepared).calibrate.maps:
+    given = data if isinstance(data, list | tuple) else [] if data is None else [data]
+    prepared, sources = with_maps(prepared, maps), list(map(expanded, given))
+    plan = Plan(prepared)
+    if not sources and not plan.calibrate.maps:
         raise InputError("there is nothing to compare with; add --data FILE or --map FILE")
-    sheet = read_sheet(open_table(sources[0])) if sources else None
+    series = read_data(plan, sources, stock, reading.columns) if sources else None
     inputs = Inputs.of(sources, prepared)
-    study = Calibration(prepared, sheet, fit, reading, replicates, candidates, threads, scheduler)
+    study = Calibration(prepared, series, fit, reading, replicates, candidates, threads, scheduler)
     fitted = study.run(partial(progress_bar, shown=progress), hindcast, posterior)
     result = CalibrateResult(fitted, study.found)
     result._inputs = inputs
@@ -141,6 +146,7 @@ class CalibrateResult(Result):
             and not Plan(self._inputs.scenario or self.scenario).random
         )
         unused = super()._unused(given) | ({"replicates": NOT_RANDOM} if fixed else {})
+        unused |= {} if self._inputs.files else {"stock": "there are no series"}
         searching = () if self.parameters else ("posterior", "candidates")
         return unused | dict.fromkeys(searching, "nothing is fitted")
 

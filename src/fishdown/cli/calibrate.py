@@ -17,7 +17,11 @@ Texts = list[str] | None
 def calibrate(
     scenario: shared.ScenarioName,
     data: Annotated[
-        Path | None, Option(metavar="FILE", help="Observed series, as CSV or Excel.")
+        list[Path] | None,
+        Option(metavar="FILE", help="Observed series, as CSV or Excel. Repeat it for more."),
+    ] = None,
+    stock: Annotated[
+        str | None, Option(metavar="NAME", help="The stock to fit, if the data have several.")
     ] = None,
     maps: Annotated[
         Texts,
@@ -62,6 +66,7 @@ def calibrate(
         data,
         fit,
         maps=_read_maps(maps) if maps else None,
+        stock=stock,
         columns=shared.read_pairs(column, "--column"),
         drive=drive or None,
         relative=relative or (),

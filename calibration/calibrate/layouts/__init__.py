@@ -1,0 +1,1 @@
+"""The layouts in which assessment programs keep their data."""
