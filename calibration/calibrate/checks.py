@@ -34,9 +34,9 @@ def doubts(unknowns: Unknowns, estimate: Estimate, ends: Array | None) -> dict[s
             found[key] = f"is not identifiable: {why}. Fix it, or add other data"
         if min(estimate.point[i], 1 - estimate.point[i]) < _ON_BOUND:
             lower = estimate.point[i] < 0.5
-            side, ends = ("lower", unknowns.low) if lower else ("upper", unknowns.high)
+            side, bounds = ("lower", unknowns.low) if lower else ("upper", unknowns.high)
             rest = f"and {found[key]}" if key in found else "so widen its range or doubt the fit"
-            found[key] = f"is on its {side} bound, {ends[i]:.4g}, {rest}"
+            found[key] = f"is on its {side} bound, {bounds[i]:.4g}, {rest}"
     return found
 
 

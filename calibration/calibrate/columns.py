@@ -100,8 +100,9 @@ def describes(heading: str, others: list[str]) -> bool:
     """Return whether a column is about a series, as `lower` and `north_cv` are, and is none."""
     words = _bare(heading).split("_")
     rest = "_".join(word for word in words if word not in _ABOUT and not word.isdigit())
-    of_another = not rest or is_index(rest) or is_catch(rest) or rest in map(_bare, others)
-    return bool(_ABOUT & set(words)) and of_another
+    stems = {rest, "_".join(words[:-1]) if words[-1] in _ABOUT else rest}
+    of_another = not rest or is_index(rest) or is_catch(rest) or stems & set(map(_bare, others))
+    return bool(_ABOUT & set(words) and of_another)
 
 
 def _only_index(plan: Plan, heading: str, others: list[str]) -> bool:

@@ -38,12 +38,14 @@ class Data:
         clock: The unit of the times, as a `Sheet` has it.
         series: In the order of the files.
         notes: How they were read, and what was left out.
+        dating: The columns that held the times of single series.
     """
 
     name: str
     clock: str
     series: list[Column]
     notes: list[str]
+    dating: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: Table) -> "Data":

@@ -18,6 +18,7 @@ def match(
 ) -> dict[int, Meaning]:
     """Return the meaning of each series that is used, by its place in the data."""
     one_stock = len(plan.dynamics.rows("fish")) == 1
+    columns = {n: to for n, to in columns.items() if to != "none" or slug(n) not in data.dating}
     assigned = {i: str(to) for name, to in columns.items() for i in find(data, name, "column", {})}
     kept = {i: s for i, s in enumerate(data.series) if assigned.get(i, "").lower() != "none"}
     headings = list(dict.fromkeys(series.name for series in kept.values()))

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,10 @@ from fishdown.core.tables.table import Table, slug
 
 
 def read_data(
-    plan: Plan, sources: Sequence[Any], stock: str | None = None, named: Collection[str] = ()
+    plan: Plan,
+    sources: Sequence[Any],
+    stock: str | None = None,
+    named: Mapping[str, str] | None = None,
 ) -> Data:
     """Return the series of these files or frames.
 
@@ -27,9 +30,9 @@ def read_data(
         plan: The scenario. A layout says what its columns are only if that has one stock.
         sources: Paths, and pandas series or frames.
         stock: The stock whose rows are kept.
-        named: The columns of which the user says what they are.
+        named: The indicator of each column that the user names.
     """
-    tables = _tables(sources)
+    tables, named = _tables(sources), named or {}
     if stock is not None:
         tables = cmsy.of_stock(tables, stock)
     alone = len(plan.dynamics.rows("fish")) == 1
@@ -85,4 +88,5 @@ def _joined(files: list[Data], name: str) -> Data:
         for own in file.series
     ]
     notes = [note for file in files for note in file.notes]
-    return Data(name, "year" if "year" in clocks else files[0].clock, series, notes)
+    dating = tuple(column for file in files for column in file.dating)
+    return Data(name, "year" if "year" in clocks else files[0].clock, series, notes, dating)

@@ -32,7 +32,8 @@ def own_clocks(table: Table) -> dict[str, str]:
 def with_own_times(table: Table) -> Table:
     """Return a table with one column of times, in which such series have rows of their own."""
     clocks = own_clocks(table)
-    rest = table.without(clocks.values())
+    counted = "time" in table.columns and table.texts("time") == [*map(str, range(len(table.rows)))]
+    rest = table.without([*clocks.values(), *["time"] * counted])  # the index of a frame
     shared = clock_columns(rest)
     if not clocks or (not shared and [*{*clocks.values()}] == clock_columns(table)):
         return table

@@ -192,3 +192,21 @@ def test_real_series_give_the_reference_estimates(name):
     ours |= {key: found.series[0][key] for key in ("q", "sigma")}
     assert ours == pytest.approx({key: case["computed"][key] for key in ours}, rel=0.005)
     assert found.nll == pytest.approx(case["computed"]["nll"], abs=0.001)
+
+
+@pytest.mark.parametrize("posterior", [False, True])
+def test_a_profile_that_runs_to_a_bound_is_not_identifiable(posterior):
+    keys = ["ecosystem.r", "ecosystem.K", "ecosystem.initial"]
+    data = outside_data("catch-effort/yellowfin.csv")
+    found = fishdown.calibrate(
+        "schaefer", data, keys, hindcast=0, posterior=posterior, candidates=300
+    )
+    assert "ecosystem.r is not identifiable" in " ".join(found.warnings)
+
+
+def test_a_narrow_range_does_not_make_a_good_fit_unidentifiable(fit):
+    r, (low, high) = fit.parameters["ecosystem.r"], fit.intervals["ecosystem.r"]
+    for span in ((0.98 * low, 1.02 * high), (0.97 * r, 2.0)):
+        keys = {"ecosystem.r": span, "ecosystem.K": None}
+        warnings = fishdown.calibrate("schaefer", DATA, keys, hindcast=0).warnings
+        assert "identifiable" not in " ".join(warnings)

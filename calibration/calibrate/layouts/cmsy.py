@@ -12,7 +12,7 @@ from fishdown.calibration.calibrate.data import Data, few
 from fishdown.calibration.calibrate.precision import spread_of
 from fishdown.core.errors import InputError, shown
 from fishdown.core.names import composed
-from fishdown.core.tables.dates import clock_columns
+from fishdown.core.tables.dates import clock_columns, read_clock
 from fishdown.core.tables.layout import cut
 from fishdown.core.tables.numerals import is_missing
 from fishdown.core.tables.series import without_footers
@@ -73,7 +73,7 @@ def _rows_of(table: Table, stock: str) -> Table:
 
 
 def read(plan: Plan, table: Table, named: Collection[str]) -> Data:
-    """Return the catch and the index of the table's one stock, over the years of its catches."""
+    """Return the catch and the index of the table's one stock."""
     table = without_footers(table, clock_columns(table)[0])
     stocks = {slug(n): n for n in table.texts("stock") if n} if "stock" in table.columns else {}
     if len(stocks) > 1:
@@ -102,7 +102,7 @@ def _without_extras(plan: Plan, table: Table, named: Collection[str]) -> Table:
 
 
 def _with_catches(table: Table) -> Table:
-    """Keep the years from the first catch to the last. As in CMSY++, a `bt` of 0 is a gap."""
+    """Keep the years from the first catch on. As in CMSY++, a `bt` of 0 is a gap."""
     if "bt" not in table.columns:
         return table
     at, index = table.position("bt"), table.numbers("bt", gaps=True)
@@ -112,8 +112,9 @@ def _with_catches(table: Table) -> Table:
             for row, value in zip(table.rows, index, strict=True)
         ]
         table = replace(table, rows=rows).noting(f"A bt of 0 in {table.name} is taken as a gap.")
-    fished = [row for row, text in enumerate(table.texts("ct")) if not is_missing(text)]
-    kept = range(fished[0], fished[-1] + 1) if fished else range(len(index))
-    if any(value and not math.isnan(value) for row, value in enumerate(index) if row not in kept):
-        table = table.noting(f"Left out of {table.name}: bt before or after the catches.")
-    return table.only(kept)
+    years = read_clock(table, clock_columns(table)).times
+    catches = zip(years, table.texts("ct"), strict=True)
+    first = min((year for year, text in catches if not is_missing(text)), default=-math.inf)
+    if any(year < first and value > 0 for year, value in zip(years, index, strict=True)):
+        table = table.noting(f"Left out of {table.name}: bt before the first catch, in {first:g}.")
+    return table.only(row for row, year in enumerate(years) if year >= first)

@@ -5,7 +5,7 @@ Each has the years and then columns with any names. JABBA calls them `catchNAME.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -24,13 +24,13 @@ _ROLES = {
 }
 
 
-def read(plan: Plan, files: list[Data], named: Collection[str], alone: bool) -> list[Data]:
+def read(plan: Plan, files: list[Data], named: Mapping[str, str], alone: bool) -> list[Data]:
     """Return the files with the errors on their indices and, for one stock, each in its role."""
-    weighted: dict[int, Data] = {}
-    left = dict(enumerate(files))
+    left, weighted = dict(enumerate(files)), set()
     for at in reversed(range(len(files))):
         if (of := _indices_of(at, left)) is not None:
-            weighted[of] = left[of] = _with_errors(left[of], left.pop(at))
+            left[of] = _with_errors(left[of], left.pop(at))
+            weighted.add(of)
     if not alone:
         return list(left.values())
     catches = [at for at, file in left.items() if _holds_catches(file)]
@@ -88,19 +88,15 @@ def _holds_catches(file: Data) -> bool:
 
 def _indices_of(at: int, files: dict[int, Data]) -> int | None:
     """Return the file whose errors this one holds, if it does."""
-    file = files[at]
-    headings = _headings(file)
-    others = [n for n, other in files.items() if n != at and not _holds_catches(other)]
-    others.sort(key=lambda n: (n > at, abs(n - at)))  # errors follow their indices
-    twins = [n for n in others if set(_headings(files[n])) == set(headings)]
+    file, headings = files[at], _headings(files[at])
+    # Errors follow their indices.
+    others = sorted(files.keys() - {at}, key=lambda n: (n > at, abs(n - at)))
+    indices = [n for n in others if not _holds_catches(files[n])]
+    twins = [n for n in indices if set(_headings(files[n])) == set(headings)]
+    alike = [n for n in others if set(map(_bare, headings)) <= set(_headings(files[n]))]
     small = np.median(np.concatenate([series.values for series in file.series])) < 1
-    # SE is also a point of the compass, so as one word among others it is not enough.
-    names = [[_words(file)], headings]
-    plainly = any(all(re.fullmatch(_ERROR, name) for name in own) for own in names)
-    hinted = small and any(all(map(_says_error, own)) for own in names)
-    if plainly or (hinted and others and not _holds_catches(file)):
-        alike = [n for n in others if set(map(_bare, headings)) <= set(_headings(files[n]))]
-        as_wide = [n for n in others if len(_headings(files[n])) == len(headings)]
+    if _is_named_for_errors(file, small) or (alike and all(map(_says_error, headings))):
+        as_wide = [n for n in indices if len(_headings(files[n])) == len(headings)]
         if found := twins or alike or as_wide:
             return found[0]
         raise InputError(
@@ -111,13 +107,21 @@ def _indices_of(at: int, files: dict[int, Data]) -> int | None:
     twins = [n for n in twins if not _says_error(_words(files[n]))]
     if not twins or not small or _role(file) or _holds_catches(file):
         return None
-    sure = _words(file).startswith(("se", "table_")) or not any(map(is_index, headings))
-    if not sure:
+    if any(map(is_index, headings)) and not _words(file).startswith(("se", "table_")):
         raise InputError(
             f"{file.name} has the same columns as {files[twins[0]].name}; put se in its name if "
             "it holds their standard errors, or index if it holds other indices"
         )
     return twins[0]
+
+
+def _is_named_for_errors(file: Data, small: bool) -> bool:
+    """SE is also a point of the compass, so among other words it counts only with small values."""
+    name = _words(file)
+    if any(all(re.fullmatch(_ERROR, n) for n in names) for names in ([name], _headings(file))):
+        return True
+    compass = file.name.startswith("SE") and _role(file) == "index"
+    return small and _says_error(name) and not compass and not _holds_catches(file)
 
 
 def _bare(heading: str) -> str:
@@ -173,7 +177,7 @@ def _as_indices(plan: Plan, file: Data, caught: bool) -> Data:
     return replace(file, series=series)
 
 
-def _as_catches(plan: Plan, file: Data, named: Collection[str]) -> Data:
+def _as_catches(plan: Plan, file: Data, named: Mapping[str, str]) -> Data:
     """Add up the catches of fleets that the scenario does not know, or take their total."""
     names, asked = [series.short for series in file.series], set(map(slug, named))
 
@@ -188,7 +192,7 @@ def _as_catches(plan: Plan, file: Data, named: Collection[str]) -> Data:
 
     parts = list(filter(is_part, file.series))
     rest = [series for series in file.series if not is_part(series)]
-    if not parts:
+    if not parts or "catch" in named.values():
         return file
     whole = [own for own in parts if slug(own.short) in (*TOTALS[:3], "catch", "total_catch")]
     if whole or len(parts) == 1:

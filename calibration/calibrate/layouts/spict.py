@@ -14,11 +14,11 @@ _OBSERVED = re.compile(r"obs_?(?:(?P<catch>c)|(?P<effort>e)|(?P<index>i(?:_?\d+|
 
 def read(plan: Plan, table: Table, alone: bool) -> Data:
     """Return the series at their times. With one stock, a survey may have any name."""
-    timed = with_own_times(table)
-    data = Data.of(timed)
+    timed, clocks = with_own_times(table), own_clocks(table)
+    data = replace(Data.of(timed), dating=tuple(clocks.values()))
     if timed is table or not alone:
         return data
-    clocks, headings = own_clocks(table), [series.column for series in data.series]
+    headings = [series.column for series in data.series]
 
     def kind(series: Column) -> str:
         name = slug(series.column)
