@@ -42,7 +42,7 @@ def with_own_times(table: Table) -> Table:
     texts = [name for name in names if name not in clocks and not table.is_numeric(name)]
     usual = "" if shared else next(iter(clocks.values()))
     clock_of = {name: clocks.get(_owner(name, clocks), usual) for name in names}
-    unit, rows, lines = "year", [], []
+    unit, rows, lines = "year", list[list[str]](), []
     for clock in dict.fromkeys(clock_of[name] for name in names if name not in texts):
         own = [name for name in names if clock_of[name] == clock and name not in texts]
         values = [name for name in own if name in clocks] or own

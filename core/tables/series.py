@@ -68,6 +68,10 @@ class Sheet:
         """The file's name, for messages."""
         return self.table.name
 
+    def place(self, series: Series, at: int) -> str:
+        """Return where one value stands, for a message."""
+        return self.table.place(series.lines[at], series.column)
+
 
 def open_table(data: Any) -> Table:
     """Return the table at a path, or a pandas series or frame as one."""

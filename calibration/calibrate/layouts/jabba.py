@@ -94,7 +94,7 @@ def _indices_of(at: int, files: dict[int, Data]) -> int | None:
     indices = [n for n in others if not _holds_catches(files[n])]
     twins = [n for n in indices if set(_headings(files[n])) == set(headings)]
     alike = [n for n in others if set(map(_bare, headings)) <= set(_headings(files[n]))]
-    small = np.median(np.concatenate([series.values for series in file.series])) < 1
+    small = bool(np.median(np.concatenate([series.values for series in file.series])) < 1)
     if _is_named_for_errors(file, small) or (alike and all(map(_says_error, headings))):
         as_wide = [n for n in indices if len(_headings(files[n])) == len(headings)]
         if found := twins or alike or as_wide:
