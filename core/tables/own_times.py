@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fishdown.core.errors import InputError
 from fishdown.core.tables.dates import clock_columns, read_clock, read_times
-from fishdown.core.tables.numerals import Number, is_missing
+from fishdown.core.tables.numerals import Number, is_missing, readings
 from fishdown.core.tables.series import only_numbers_rows, without_footers
 from fishdown.core.tables.table import Table
 
@@ -67,8 +67,12 @@ def with_own_times(table: Table) -> Table:
 
 
 def _holds_dates(table: Table, column: str) -> bool:
+    def is_date(text: str) -> bool:
+        numbers = readings(text).values()
+        return any(1800 <= n < 2200 for n in numbers) if numbers else bool(_CALENDAR.search(text))
+
     filled = [text for text in table.texts(column) if not is_missing(text)]
-    return 4 * sum(bool(_CALENDAR.search(text)) for text in filled) >= 3 * len(filled)
+    return 4 * sum(map(is_date, filled)) >= 3 * len(filled)
 
 
 def _owner(column: str, timed: Iterable[str]) -> str:

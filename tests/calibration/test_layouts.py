@@ -177,6 +177,7 @@ def test_cmsys_margins_zeros_and_further_columns_are_left_out(read):
         "2002,20,2002.5,3,2,NA,NA",
         ",year,catch,year.index1,index1,index1_weight,year.IBTS,IBTS|1,2001,10,2001.5,4,4,2002,8|"
         "2,2002,20,NA,NA,NA,2003,NA|3,NA,NA,2002.5,3,1,NA,NA",
+        "year,catch,year.a,a,a_weight,cpue|2001,10,2.0015E+03,4,4,|2002,20,2.0025E+03,3,1,8",
         "year;catch;a_date;a;a_weight;cpue|2001;10;2001-07-02 12:00;4;4;|"
         "2002;20;2002-07-02 12:00;3;1;8",
     ],

@@ -10,10 +10,10 @@ from fishdown.abm.plan import Plan
 from fishdown.calibration.calibrate.columns import meaning
 from fishdown.calibration.calibrate.data import Data, few
 from fishdown.calibration.calibrate.precision import spread_of
-from fishdown.core.errors import InputError, shown
+from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.names import composed
 from fishdown.core.tables.dates import clock_columns, read_clock
-from fishdown.core.tables.layout import cut
+from fishdown.core.tables.layout import cut, without_comments
 from fishdown.core.tables.numerals import is_missing
 from fishdown.core.tables.series import without_footers
 from fishdown.core.tables.table import Table, decode, read_file, slug
@@ -36,18 +36,21 @@ def without_margin(path: Path) -> Table | None:
         delimiter, records = "", sheet_rows(data, path.name)
     else:
         delimiter, records = cut(composed(decode(data, path.name, notes)), path.name)
-    header, body = records[0][1] if records else [], records[1:]
-    if not set(map(slug, header)) >= _HEADER:
+    tops = (at for at, (_, cells) in enumerate(records[:20]) if set(map(slug, cells)) >= _HEADER)
+    if (top := next(tops, None)) is None:
         return None
-    width = 1 + max(at for at, label in enumerate(header) if label)
+    header = records[top][1]
+    body, _ = without_comments(records[top + 1 :])
+    named = [at for at, label in enumerate(header) if label]
+    margin = {at for _, cells in body for at, cell in enumerate(cells) if cell} - {0, *named}
     # A row that is longer than the header may have a comma in a name or a number.
-    overlong = delimiter and any(any(cells[len(header) :]) for _, cells in body)
-    if overlong or not any(any(cells[width:]) for _, cells in body):
+    if not margin or (delimiter and max(margin) >= len(header)):
         return None
-    body = [(line, cells) for line, cells in body if any(cells[:width])]
-    rows = [(cells + [""] * width)[:width] for _, cells in body]
+    rows = {n: [cells[at] if at < len(cells) else "" for at in named] for n, cells in body}
+    rows = {line: row for line, row in rows.items() if any(row)}
     notes.append(f"The cells of {path.name} that have no heading are left out.")
-    return Table(path.name, header[:width], rows, [n for n, _ in body], delimiter, tuple(notes))
+    labels = [header[at] for at in named]
+    return Table(path.name, labels, [*rows.values()], [*rows], delimiter, tuple(notes))
 
 
 def of_stock(tables: list[Table], stock: str) -> list[Table]:
@@ -67,8 +70,10 @@ def _rows_of(table: Table, stock: str) -> Table:
     if not same:
         near = [name for name in stocks if slug(stock) in slug(name)]
         near = near or get_close_matches(stock, stocks)
-        hint = f"Did you mean {few(near)}?" if near else f"Choose from: {few(stocks)}."
+        hint = f"Did you mean {few(near)}?" if near else suggest(stock, stocks, most=5)
         raise InputError(f"{table.name} has no stock {shown(stock)}. {hint}")
+    if blank := [str(line) for line, text in zip(table.lines, texts, strict=True) if not text]:
+        table = table.noting(f"Left out, as they name no stock: line {few(blank)} of {table.name}.")
     return table.only(at for at, text in enumerate(texts) if text in same)
 
 
