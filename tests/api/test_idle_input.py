@@ -46,7 +46,7 @@ def test_every_option_with_one_value_notes_a_second(capsys):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("calibrate schaefer --data catch.csv --data cpue.csv", "all the series in one file"),
+        ("early-warnings --data catch.csv --data cpue.csv", "all the series in one file"),
         (
             "sweep schaefer --vary ecosystem.K=1 --vary ecosystem.K=2",
             "--vary has ecosystem.K twice",
