@@ -8,7 +8,6 @@ import numpy as np
 
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError
-from fishdown.core.tables.table import Table
 
 ROUNDING = 1e-9
 """Masses closer than this share are the same mass."""
@@ -65,22 +64,9 @@ class SizeGrid:
         z = (np.arange(len(self.mass)) * math.log(self.ratio) - math.log(beta)) / sigma
         phi = np.exp(-0.5 * z**2)
         phi[0] = 0.0
-        return np.where((z > cut) | (phi < _UNFELT * phi.max()), 0.0, phi)
+        return np.where(z > cut, 0.0, without_unfelt(phi))
 
 
-def read_spectrum(table: Table, column: str, mass: Array) -> Array:
-    """Return a column of densities at these masses, by straight lines on logarithmic axes."""
-    w, density = np.array(table.numbers("w")), np.array(table.numbers(column))
-    for faults, name, rule in (
-        (np.diff(w, prepend=0.0) <= 0, "w", "masses must be more than 0, and rise from row to row"),
-        (density < 0, column, "a density must be 0 or more"),
-    ):
-        if faults.any():
-            raise InputError(f"{table.place(table.lines[faults.argmax()], name)}: {rule}")
-    known = density > 0
-    if not known.any():
-        return np.zeros(len(mass))
-    at, edges = np.log(mass), np.log(w)
-    inside = np.interp(at, edges, known) > 0.5
-    inside &= (mass > 0.99 * w[0]) & (mass < 1.01 * w[-1])  # R rounds the names of bins
-    return np.where(inside, np.exp(np.interp(at, edges[known], np.log(density[known]))), 0.0)
+def without_unfelt(phi: Array) -> Array:
+    """Return a feeding kernel with 0 where it is too small to count."""
+    return np.where(phi < _UNFELT * phi.max(), 0.0, phi)

@@ -6,32 +6,56 @@ Mass is in grams, time in years and biomass in tonnes. The share of spare energy
     psi = maturity (w / w_max)^(m - n), and 1 from w_max up
     maturity = 1 / (1 + (w / w_mat)^-u),   u = ln 3 / ln(w_mat / w_mat25)
 
-`spectrum_rates` has the other rates and the step.
+`spectrum_rates` has the other rates and the step, and `size_tables` reads them from tables.
 """
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from itertools import compress
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from fishdown.core.compiled.arrays import Array, index
 from fishdown.core.compiled.tiles import TILE
-from fishdown.core.errors import InputError, blame, shown, suggest
-from fishdown.core.schema import Parameter, Value, parameter, setting
-from fishdown.core.tables.table import slug
+from fishdown.core.errors import InputError, blame
+from fishdown.core.schema import Idle, Parameter, Value, parameter, setting
 from fishdown.core.values import Reader, Tree
 from fishdown.ecosystems import spectrum_rates as rates
-from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, read_names
-from fishdown.ecosystems.size_grid import ROUNDING, SizeGrid, read_spectrum
+from fishdown.ecosystems.base import Component, Dynamics, Ecosystem, idle_species, read_names
+from fishdown.ecosystems.size_grid import ROUNDING, SizeGrid
+from fishdown.ecosystems.size_tables import (
+    OF_FISH,
+    OF_RESOURCE,
+    RESOURCE,
+    along,
+    named_table,
+    read_kernels,
+    read_rates,
+    read_spectrum,
+)
 
-RESOURCE = "resource"
 UNLIMITED = 1e100
 USUAL = {"w_min": 1e-3, "beta": 30.0, "sigma": 2.0, "n": 2 / 3, "p": 0.7, "m": 1.0}
 USUAL |= {"a": 0.01, "b": 3.0}
 """mizer's defaults, where they are plain numbers."""
 
-_SHAPES = ("w_max", "w_mat", "w_mat25", "q", "kernel_cut", *USUAL)
+_SHAPES = ("w_max", "w_mat", "w_mat25", "q", "kernel_cut", "shepherd_c", *USUAL)
+_COLUMNS = (*OF_FISH, *OF_RESOURCE)
+_EXPONENTS = {"search": "q", "intake": "n", "metabolism": "p"}
+_REPLACED = {
+    "q": {"search"},
+    "n": {"search", "intake", "psi"},
+    "p": {"metabolism"},
+    "m": {"psi"},
+    "w_mat": {"maturity"},
+    "w_mat25": {"maturity"},
+}
+"""Keys that have no effect on a species whose `size_rates` have all these columns."""
+
+_NEXT_TO_NONE = 1e-150
+"""Stands for a rate of 0 that is divided by."""
+
 _SPIN_UP = 100.0
 _PROFILES = {
     "feeding_level": "Feeding level",
@@ -69,6 +93,15 @@ class SizeSpectrum(Ecosystem):
     m: Value = setting("the exponent of investment in eggs", None)
     a: Value = setting("a in mass = a length^b", None)
     b: Value = setting("b in mass = a length^b", None)
+    size_rates: Value = setting("a table of rates by species and w, in place of powers of w", None)
+    pred_kernel: Value = setting("a table of feeding kernels, in place of beta and sigma", None)
+    recruitment: Literal["beverton-holt", "ricker", "shepherd", "constant"] = setting(
+        "how recruits follow eggs", "beverton-holt"
+    )
+    shepherd_c: Value = setting("the exponent of shepherd recruitment; 1 if not given", None)
+    resource_dynamics: Literal["semichemostat", "logistic", "constant"] = setting(
+        "how the resource regrows", "semichemostat"
+    )
     initial_spectrum: Value = setting("a table of w, and numbers per gram at the start", None)
     spin_up: float | None = setting("years without fishing before the start", None, ge=0, le=1000)
     initial: Value = parameter(
@@ -97,38 +130,51 @@ class SizeSpectrum(Ecosystem):
         labels = read_names(self.species, reader.files, "ecosystem.species")
         if RESOURCE in labels:
             raise InputError(f"ecosystem.species has {RESOURCE}, which this model uses; rename it")
+        if self.recruitment == "constant" and self.given("R_max") is None:
+            raise InputError("ecosystem.R_max is missing; add it: the constant recruits in a year")
         species = self._traits(reader.along(species=labels))
         grid = self._grid(species)
         spans = {
             name: grid.span(traits["w_min"], traits["w_max"]) for name, traits in species.items()
         }
         spans[RESOURCE] = range(np.searchsorted(grid.mass, self.w_pp_cutoff))
+        given, kernels = reader.files.once(
+            ("size tables", self.size_rates, self.pred_kernel, list(species), grid),
+            lambda files: (
+                read_rates(self.size_rates, files, species),
+                read_kernels(self.pred_kernel, files, species, grid),
+            ),
+        )
         components, bodies, guesses = [], [], []
         with np.errstate(all="ignore"):
             for name, traits in species.items():
                 w = grid.mass[spans[name]]
-                mature, length = _maturity(w, traits), (w / traits["a"]) ** (1 / traits["b"])
-                bodies.append(_body(w, mature, traits, grid.ratio))
+                shapes = _shapes(w, traits, _on_bins(given[name], w))
+                length = (w / traits["a"]) ** (1 / traits["b"])
+                bodies.append(_body(w, shapes, grid.ratio))
                 guesses.append(_guess(w, traits))
                 if not np.isfinite([*bodies[-1], guesses[-1]]).all():
                     raise InputError(f"the rates of {name} overflow; check its n, p, q and m")
                 components += [
                     Component(name, str(j), size=g, maturity=share, label=labels[name], length=cm)
                     for j, (g, share, cm) in enumerate(
-                        zip(w, mature, length, strict=True), spans[name].start - grid.below
+                        zip(w, shapes["maturity"], length, strict=True),
+                        spans[name].start - grid.below,
                     )
                 ]
             w = grid.mass[spans[RESOURCE]]
+            shapes = {"capacity": w**-self.slope, "regrowth": w ** (self.resource_n - 1)}
+            shapes |= _on_bins(given[RESOURCE], w)
             bodies.append(np.zeros((len(bodies[0]), len(w))))
-            guesses.append(w**-self.slope)
+            guesses.append(shapes["capacity"])
             bodies[-1][rates.SEARCH] = guesses[-1] * _tonnes(w, grid)
-            bodies[-1][rates.INTAKE] = w ** (self.resource_n - 1)
-            phi = np.array(
-                [
-                    grid.feeding_kernel(s["beta"], s["sigma"], s["kernel_cut"])
-                    for s in species.values()
-                ]
-            )
+            bodies[-1][rates.INTAKE] = np.maximum(shapes["regrowth"], _NEXT_TO_NONE)
+            phi = [
+                kernels[name]
+                if name in kernels
+                else grid.feeding_kernel(s["beta"], s["sigma"], s["kernel_cut"])
+                for name, s in species.items()
+            ]
         if not np.isfinite(bodies[-1]).all():
             raise InputError("the resource overflows; check ecosystem.lambda and resource_n")
         components += [
@@ -137,12 +183,14 @@ class SizeSpectrum(Ecosystem):
         layout, row = [], 0
         for (name, span), weights in zip(spans.items(), [*phi, np.ones(1)], strict=True):
             if not (felt := np.flatnonzero(weights)).size:
-                raise InputError(f"{name} has no prey on the size grid; check its beta and sigma")
+                cause = "pred_kernel" if name in kernels else "beta and sigma"
+                raise InputError(f"{name} has no prey on the size grid; check its {cause}")
             layout.append((row, TILE + span.start, TILE + span.stop, felt[0], felt[-1]))
             row += len(span)
-        both_ways = np.zeros((len(phi), 2, phi.shape[1] + 2 * TILE))
-        for pair, weights, (*_, farthest) in zip(both_ways, phi, layout, strict=False):
-            pair[0, : len(weights)], pair[1, : farthest + 1] = weights, weights[farthest::-1]
+        laws = (
+            rates.RECRUITMENT.index(self.recruitment),
+            rates.RESOURCE_DYNAMICS.index(self.resource_dynamics),
+        )
         columns = TILE * (max(len(grid.mass), len(species)) // TILE + 4)
         told = self.initial is not None or self.initial_spectrum is not None
         years = (0.0 if told else _SPIN_UP) if self.spin_up is None else self.spin_up
@@ -157,7 +205,11 @@ class SizeSpectrum(Ecosystem):
             spin_up=round(years * self.steps_per_year),
             tables={
                 "ratio": grid.ratio,
-                "phi": both_ways,
+                "phi": _packed(phi, len(grid.mass)),
+                "laws": index(laws),
+                "shepherd_c": np.array([traits["shepherd_c"] for traits in species.values()]),
+                "tabled": index([[c in given[name] for c in _COLUMNS] for name in spans]),
+                "lognormal": index([i for i, name in enumerate(species) if name not in kernels]),
                 "bodies": np.hstack([*bodies, np.ones((len(bodies[0]), TILE))]),
                 "spans": index(layout),
                 "resource_level": self.resource_level,
@@ -165,6 +217,26 @@ class SizeSpectrum(Ecosystem):
             },
             scratch={"grid": (rates.PLANES, len(spans), columns), "held": (2, rates.AT_ONCE, row)},
         )
+
+    def idle_keys(self, dynamics: Dynamics, patches: int) -> Idle:
+        """Yield the keys whose formulas a table replaces, and those of other laws."""
+        *fish, resource = (set(compress(_COLUMNS, row)) for row in dynamics.tables["tabled"])
+        for key, columns in _REPLACED.items():
+            using = [i for i, tabled in enumerate(fish) if not columns <= tabled]
+            yield from idle_species(dynamics, key, using, "size_rates is given")
+        for key in ("beta", "sigma", "kernel_cut"):
+            using = dynamics.tables["lognormal"].tolist()
+            yield from idle_species(dynamics, key, using, "pred_kernel is given")
+        if "capacity" in resource and all("search" in tabled for tabled in fish):
+            yield "lambda", "size_rates is given"
+        if "regrowth" in resource:
+            yield "resource_n", "size_rates is given"
+        if self.recruitment != "shepherd":
+            yield "shepherd_c", f"recruitment is {self.recruitment}"
+        if self.recruitment == "constant":
+            yield "erepro", "recruitment is constant"
+        if self.resource_dynamics == "constant":
+            yield "r_pp", "the resource is constant"
 
     def _traits(self, reader: Reader) -> dict[str, Traits]:
         """Return the numbers that shape each species, with their defaults."""
@@ -182,6 +254,7 @@ class SizeSpectrum(Ecosystem):
             traits.setdefault("w_mat25", traits["w_mat"] / 3**0.1)
             traits.setdefault("q", self.slope - 2 + traits["n"])
             traits.setdefault("kernel_cut", math.nan)
+            traits.setdefault("shepherd_c", 1.0)
             for less, more in (("w_mat", "w_max"), ("w_mat25", "w_mat"), ("w_min", "w_mat")):
                 if traits[less] >= traits[more]:
                     raise InputError(
@@ -212,17 +285,11 @@ class SizeSpectrum(Ecosystem):
         self, reader: Reader, grid: SizeGrid, spans: dict[str, range], guesses: list[Array]
     ) -> Array:
         """Return [fixed, per unit of kappa; component] where `initial` gives nothing."""
-        form, table = self.initial_spectrum, None
-        if form is not None:
-            if not isinstance(form, Mapping) or form.keys() != {"table"}:
-                raise InputError(
-                    f'ecosystem.initial_spectrum is {shown(form)}; write {{ table = "FILE" }}'
-                )
-            table = reader.files.table(form["table"])
-            for column in sorted(set(table.columns) - {"", "w", *map(slug, spans)}):
-                raise InputError(
-                    f"{table.name} has the unknown species {column}. {suggest(column, spans)}"
-                )
+        table = None
+        if self.initial_spectrum is not None:
+            table = named_table(
+                self.initial_spectrum, reader.files, "initial_spectrum", ["w", *spans]
+            )
         parts = []
         for (name, span), guess in zip(spans.items(), guesses, strict=True):
             w = grid.mass[span]
@@ -248,21 +315,45 @@ def _tonnes(w: Array, grid: SizeGrid) -> Array:
     return w * w * (grid.ratio - 1) / rates.GRAMS
 
 
-def _maturity(w: Array, traits: Traits) -> Array:
+def _on_bins(given: Mapping[str, tuple[Array, Array]], w: Array) -> dict[str, Array]:
+    return {column: along(*rows, w) for column, rows in given.items()}
+
+
+def _shapes(w: Array, traits: Traits, given: dict[str, Array]) -> dict[str, Array]:
+    """Return how each rate follows mass: as `size_rates` gives it, or else by its formula."""
     steepness = math.log(3) / math.log(traits["w_mat"] / traits["w_mat25"])
     share = 1 / (1 + (w / traits["w_mat"]) ** -steepness)
-    return np.where(share < 1e-8, 0.0, share)
-
-
-def _body(w: Array, mature: Array, traits: Traits, ratio: float) -> Array:
-    """Return a species' part of `bodies`: see `spectrum_rates`."""
+    mature = given.get("maturity", np.where(share < 1e-8, 0.0, share))
     psi = mature * (w / traits["w_max"]) ** (traits["m"] - traits["n"])
     psi[-1] = 1.0
-    numbers = rates.GRAMS / w
+    usual = {column: w ** traits[key] for column, key in _EXPONENTS.items()}
+    usual |= {"mortality": np.ones(len(w)), "ext_encounter": np.zeros(len(w))}
+    return usual | {"psi": psi, "maturity": mature} | given
+
+
+def _body(w: Array, shapes: dict[str, Array], ratio: float) -> Array:
+    """Return a species' part of `bodies`: see `spectrum_rates`."""
+    psi, numbers = shapes["psi"], rates.GRAMS / w
     eggs, onwards = psi * numbers / (2 * w[0]), (1 - psi) / (w * (ratio - 1))
+    feeding = shapes["search"], np.maximum(shapes["intake"], _NEXT_TO_NONE), shapes["metabolism"]
     return np.array(
-        [w ** traits["q"], w ** traits["n"], w ** traits["p"], w, numbers, eggs, onwards]
+        [*feeding, w, numbers, eggs, onwards, shapes["mortality"], shapes["ext_encounter"]]
     )
+
+
+def _packed(phi: list[Array], bins: int) -> Array:
+    """Return the feeding kernels as `spectrum_rates` takes them."""
+    if all(weights.ndim == 1 for weights in phi):
+        packed = np.zeros((len(phi), 2, bins + 2 * TILE))
+        for pair, weights in zip(packed, phi, strict=True):
+            farthest = np.flatnonzero(weights)[-1]
+            pair[0, :bins], pair[1, : farthest + 1] = weights, weights[farthest::-1]
+        return packed
+    apart = np.maximum(np.subtract.outer(np.arange(bins), np.arange(bins)), 0)
+    packed = np.zeros((len(phi), TILE + bins, TILE + bins))
+    for square, weights in zip(packed, phi, strict=True):
+        square[TILE:, TILE:] = weights[apart] if weights.ndim == 1 else weights
+    return packed
 
 
 def _guess(w: Array, traits: Traits) -> Array:

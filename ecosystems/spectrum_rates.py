@@ -3,7 +3,7 @@
 The state B is the biomass of each bin, in tonnes. With N = 10^6 B / w the number of fish in it,
 
     food   = interaction_resource B_resource + sum over prey of interaction B
-    E      = gamma w^q sum over smaller bins of phi 10^6 food        encounter, g/year
+    E      = gamma w^q sum over smaller bins of phi 10^6 food + E_ext  encounter, g/year
     f      = E / (E + h w^n)                                         feeding level
     e      = max(alpha f h w^n - ks w^p - k w, 0);  g = (1 - psi) e  growth, g/year
     risk   = sum over larger bins of phi (1 - f) gamma w^q N         from one species, 1/year
@@ -16,6 +16,8 @@ Lanes are taken one at a time, and vectors run along the size axis, so one run i
 `grid` holds [plane, species then the resource, column]: a column is a bin of the full size grid,
 with a margin of zeros on both sides. `spans` says where each species lies in it and in the state.
 `phi` holds each feeding kernel by bins apart, and again from the farthest prey back; then zeros.
+If a kernel depends on more than the ratio of masses, `phi` has instead a row of weights by column
+for each column of a predator, and the sums are plain loops.
 """
 
 import math
@@ -31,7 +33,7 @@ GRAMS = 1e6
 ROW, FIRST, END, NEAREST, FARTHEST = range(5)
 """Of `spans`: the first row of the state, the columns, and how many bins below it the prey lie."""
 
-SEARCH, INTAKE, UPKEEP, MASS, PER_TONNE, TO_EGGS, TO_NEXT_BIN = range(7)
+SEARCH, INTAKE, UPKEEP, MASS, PER_TONNE, TO_EGGS, TO_NEXT_BIN, DEATH, OTHER_FOOD = range(9)
 """Rows of `bodies`, by component. For the resource, SEARCH is capacity and INTAKE regrowth.
 
 A tile may run on past a species, where there is no stock; so a tile of ones follows the last.
@@ -39,6 +41,11 @@ A tile may run on past a species, where there is no stock; so a tile of ones fol
 
 STOCK, FOOD, SEEN, FED, ENERGY, HUNGER, RISK, EATEN, FISH_FOOD = range(PLANES := 9)
 """Planes of `grid`."""
+
+RECRUITMENT = ("beverton-holt", "ricker", "shepherd", "constant")
+RESOURCE_DYNAMICS = ("semichemostat", "logistic", "constant")
+BEVERTON_HOLT, RICKER, SHEPHERD = range(3)
+SEMICHEMOSTAT, LOGISTIC = range(2)
 
 AT_ONCE = 8
 """How many lanes are fetched together, so that memory is read in whole cache lines."""
@@ -52,6 +59,11 @@ def _row(grid: Array, plane: int, spans: Index, i: int) -> Array:
 @jit
 def _of_species(by_component: Array, spans: Index, i: int) -> Array:
     return by_component[spans[i, ROW] : spans[i, ROW] + spans[i, END] - spans[i, FIRST]]
+
+
+@jit
+def _by_both_sizes(phi: Array) -> bool:
+    return phi.shape[1] > 2
 
 
 @jit
@@ -81,12 +93,20 @@ def _encounter(
     for i in range(count + 1):
         copy(_of_species(state, spans, i), _row(grid, STOCK, spans, i))
     for i in range(count):
-        for k in range(TILE, spans[i, END], TILE):
+        for k in range(TILE, phi.shape[1] if _by_both_sizes(phi) else spans[i, END], TILE):
             total = theta_resource[i, l] * load(stock, count, k)
             for s in range(count):
                 if spans[s, FIRST] - TILE < k < spans[s, END]:
                     total = total + theta[i, s, l] * load(stock, s, k)
             store(food, i, k, total)
+    if _by_both_sizes(phi):
+        for i in range(count):
+            for j in range(spans[i, FIRST], spans[i, END]):
+                met = 0.0
+                for k in range(TILE, phi.shape[1]):
+                    met += phi[i, j, k] * food[i, k]
+                seen[i, j] = met
+        return
     for i in range(count):
         for j in range(spans[i, FIRST], spans[i, END], TILE):
             farthest = min(spans[i, FARTHEST], j)
@@ -113,7 +133,7 @@ def _feed(
     for j in range(spans[i, FIRST], spans[i, END], TILE):
         c = spans[i, ROW] + j - spans[i, FIRST]
         search, intake = gamma * load(bodies, SEARCH, c), h * load(bodies, INTAKE, c)
-        met = GRAMS * search * load(grid[SEEN], i, j)
+        met = GRAMS * search * load(grid[SEEN], i, j) + load(bodies, OTHER_FOOD, c)
         fed, numbers = met / (met + intake), load(bodies, PER_TONNE, c) * load(grid[STOCK], i, j)
         costs = ks * load(bodies, UPKEEP, c) + k * load(bodies, MASS, c)
         store(grid[FED], i, j, fed)
@@ -129,6 +149,12 @@ def _predation(
     count = len(phi)
     hunger, risk, eaten = grid[HUNGER], grid[RISK], grid[EATEN]
     for i in range(count):
+        if _by_both_sizes(phi):
+            fill(risk[i], 0.0)
+            for j in range(spans[i, FIRST], spans[i, END]):
+                for k in range(TILE, phi.shape[1]):
+                    risk[i, k] += phi[i, j, k] * hunger[i, j]
+            continue
         for k in range(TILE, spans[i, END], TILE):
             nearest = max(spans[i, NEAREST], spans[i, FIRST] - k - TILE + 1)
             terms = min(spans[i, FARTHEST] + 1, spans[i, END] - k) - nearest
@@ -143,34 +169,51 @@ def _predation(
 
 
 @jit
+def _recruits(law: int, eggs: float, R_max: float, c: float, year_class: float) -> float:
+    if law == BEVERTON_HOLT:
+        return year_class * eggs / (1.0 + eggs / R_max)
+    if law == RICKER:  # whose peak is R_max
+        return year_class * eggs * math.exp(-eggs / (math.e * R_max))
+    if law == SHEPHERD:
+        return year_class * eggs / (1.0 + (eggs / R_max) ** c)
+    return year_class * R_max
+
+
+@jit
 def _grow(
     i: int,
     F: Array,
     z0: float,
-    erepro: float,
-    R_max: float,
-    year_class: float,
     dt: float,
     ratio: float,
     bodies: Array,
     spans: Index,
     grid: Array,
-    new: Array,
-) -> None:
-    """Advance one species by the implicit upwind scheme. FED, SEEN and a margin are scratch."""
+) -> float:
+    """Return one species' eggs, before `erepro`, and write what stays in each bin and moves up.
+
+    Those shares go to FED and SEEN, and a margin of ENERGY is scratch.
+    """
     spawned = tile(0.0)
     for j in range(spans[i, FIRST], spans[i, END], TILE):
         c, energy = spans[i, ROW] + j - spans[i, FIRST], load(grid[ENERGY], i, j)
         onwards = dt * load(bodies, TO_NEXT_BIN, c) * energy
-        staying = 1.0 / (1.0 + onwards + dt * (z0 + load(grid[EATEN], i, j) + load(F, 0, c)))
+        deaths = z0 * load(bodies, DEATH, c) + load(grid[EATEN], i, j) + load(F, 0, c)
+        staying = 1.0 / (1.0 + onwards + dt * deaths)
         store(grid[FED], i, j, staying)
         store(grid[SEEN], i, j, ratio * onwards * staying)
         spawned = spawned + load(bodies, TO_EGGS, c) * energy * load(grid[STOCK], i, j)
     store(grid[ENERGY], i, 0, spawned)
-    eggs = erepro * grid[ENERGY, i, :TILE].sum()
+    return grid[ENERGY, i, :TILE].sum()
+
+
+@jit
+def _advance(
+    i: int, recruits: float, dt: float, bodies: Array, spans: Index, grid: Array, new: Array
+) -> None:
+    """Advance one species by the implicit upwind scheme, with the shares from `_grow`."""
     stock = _row(grid, STOCK, spans, i)
     stays, leaves = _row(grid, FED, spans, i), _row(grid, SEEN, spans, i)
-    recruits = year_class * eggs / (1.0 + eggs / R_max)
     arrives = dt * recruits / bodies[PER_TONNE, spans[i, ROW]]
     for j in range(len(stock)):
         held = stock[j] + arrives
@@ -179,15 +222,34 @@ def _grow(
 
 @jit
 def _regrow(
-    kappa: float, r_pp: float, dt: float, bodies: Array, spans: Index, grid: Array, new: Array
+    law: int,
+    kappa: float,
+    r_pp: float,
+    dt: float,
+    bodies: Array,
+    spans: Index,
+    grid: Array,
+    new: Array,
 ) -> None:
-    """Advance the resource, a semi-chemostat, exactly."""
+    """Advance the resource exactly. A constant one is left as it is."""
     i = len(spans) - 1
     stock, eaten = _row(grid, STOCK, spans, i), _row(grid, EATEN, spans, i)
     capacity, regrowth = (
         _of_species(bodies[SEARCH], spans, i),
         _of_species(bodies[INTAKE], spans, i),
     )
+    for j in range(len(new) if law == LOGISTIC else 0):
+        rate, room = r_pp * regrowth[j], kappa * capacity[j]
+        net = rate - eaten[j]
+        span = -math.expm1(-abs(net) * dt) / abs(net) if net else dt
+        crowding = rate * span * stock[j] / room if room > 0.0 else math.inf
+        if stock[j] > 0.0:  # written so that no exponent is positive
+            decay = math.exp(-abs(net) * dt)
+            new[j] = (
+                stock[j] / (decay + crowding) if net > 0.0 else stock[j] * decay / (1.0 + crowding)
+            )
+    if law != SEMICHEMOSTAT:
+        return
     for j in range(len(new)):
         new[j] = kappa * capacity[j] / (1.0 + eaten[j] / (r_pp * regrowth[j]))
     for j in range(len(new)):
@@ -240,6 +302,8 @@ def step(
     r_pp: Array,
     interaction: Array,
     interaction_resource: Array,
+    laws: Index,
+    shepherd_c: Array,
     ratio: float,
     phi: Array,
     bodies: Array,
@@ -259,10 +323,11 @@ def step(
                 _feed(i, gamma[i, l], h[i, l], alpha[i, l], ks[i, l], k[i, l], bodies, spans, grid)
             _predation(l, interaction, interaction_resource, phi, spans, grid)
             for i in range(count):
-                new = _of_species(state, spans, i)
-                deaths, births, most, luck = z0[i, l], erepro[i, l], R_max[i, l], year_class[i, l]
-                _grow(i, F_lane, deaths, births, most, luck, dt, ratio, bodies, spans, grid, new)
-            _regrow(kappa[l], r_pp[l], dt, bodies, spans, grid, _of_species(state, spans, count))
+                eggs = erepro[i, l] * _grow(i, F_lane, z0[i, l], dt, ratio, bodies, spans, grid)
+                young = _recruits(laws[0], eggs, R_max[i, l], shepherd_c[i], year_class[i, l])
+                _advance(i, young, dt, bodies, spans, grid, _of_species(state, spans, i))
+            resource = _of_species(state, spans, count)
+            _regrow(laws[1], kappa[l], r_pp[l], dt, bodies, spans, grid, resource)
         _put(held[0], first, x_next)
     copy(x_next.reshape(-1), exposed.reshape(-1))  # an implicit step kills at the new density
 
@@ -311,6 +376,10 @@ def trophic_levels(
                     total = 0.0
                     for s in range(count if j < spans[i, END] else 0):
                         total += interaction[i, s, l] * above[s]
+                    if _by_both_sizes(phi):
+                        for d in range(j + 1, spans[i, END]):
+                            fish_food[i, d] += phi[i, d, j] * total
+                        continue
                     larger, weights = fish_food[i, j : spans[i, END]], phi[i, 0]
                     for d in range(len(larger)):
                         larger[d] += weights[d] * total

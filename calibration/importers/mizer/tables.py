@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fishdown.calibration.importers.mizer_species import LARGEST, Species, cells, note_unused
+from fishdown.calibration.importers.mizer.species import LARGEST, Species, cells, note_unused
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.schema import Parameter
 from fishdown.core.tables.formulas import table_file
 from fishdown.core.tables.table import Table, slug
-from fishdown.ecosystems.size_grid import SizeGrid, read_spectrum
-from fishdown.ecosystems.size_spectrum import RESOURCE
+from fishdown.ecosystems.size_grid import SizeGrid
+from fishdown.ecosystems.size_tables import RESOURCE, read_spectrum
 
 _RESOURCE_KEYS = ("kappa", "lambda", "r_pp", "w_pp_cutoff", "n", "no_w", "max_w", "min_w_pp")
 _POSITIVE = Parameter("", positive=True)
@@ -33,13 +33,14 @@ def recognise(tables: Sequence[Table]) -> dict[str, Table]:
     for table in tables:
         if table is species:
             continue
-        if (kind := _kind(table, names)) in found:
+        if (kind := kind_of(table, names)) in found:
             raise InputError(f"{found[kind].name} and {table.name} both give the {kind}; keep one")
         found[kind] = table
     return found
 
 
-def _kind(table: Table, names: set[str]) -> str:
+def kind_of(table: Table, names: set[str]) -> str:
+    """Return what a table gives, in a model whose species have these names."""
     columns = set(table.columns)
     if "species" in columns and columns & set(LARGEST):
         return "species"
@@ -95,7 +96,14 @@ def read_interaction(table: Table, species: list[Species], notes: list[str]) -> 
     for name in labels:
         table.numbers(name)  # no gaps
     matrix = np.array([cells(table, name, Parameter("", minimum=0)) for name in labels]).T
-    return table_file(["species", *labels], ([name, *matrix[rows.index(name)]] for name in labels))
+    matrix = matrix[[rows.index(name) for name in labels]]
+    if naming and table.columns[naming[0]].startswith("prey"):
+        matrix = matrix.T
+        notes.append(
+            f"The names in {table.name} are headed {shown(table.labels[naming[0]])}, so its rows "
+            "are read as prey and its columns as predators. If not, change that to predator."
+        )
+    return table_file(["species", *labels], zip(labels, *matrix.T, strict=True))
 
 
 def read_resource(table: Table, notes: list[str]) -> dict[str, float]:

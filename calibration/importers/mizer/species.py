@@ -16,7 +16,8 @@ from fishdown.core.errors import InputError, blame, shown
 from fishdown.core.schema import Parameter, check_name
 from fishdown.core.tables.table import Table, slug
 from fishdown.ecosystems.size_grid import SizeGrid
-from fishdown.ecosystems.size_spectrum import RESOURCE, USUAL
+from fishdown.ecosystems.size_spectrum import USUAL
+from fishdown.ecosystems.size_tables import RESOURCE
 
 KEYS = (
     *("w_min", "w_mat25", "w_mat", "w_max", "beta", "sigma", "kernel_cut", "gamma", "h", "ks", "k"),
@@ -60,6 +61,13 @@ class Species:
     given: set[str] = field(default_factory=set)
 
 
+def species_name(label: str, others: list[Species], where: str) -> str:
+    """Return the name that a species has in keys, which must be its own."""
+    if (name := check_name(slug(label), where)) in (RESOURCE, *(other.name for other in others)):
+        raise InputError(f"{where}: the name {shown(label)} is taken; rename or remove the row")
+    return name
+
+
 def words(table: Table, column: str) -> list[str]:
     """Return a column of text, with nothing for NA or if the table lacks it."""
     if slug(column) not in table.columns:
@@ -97,13 +105,12 @@ def read_species(table: Table, others: Collection[str], notes: list[str]) -> lis
     columns = {key: cells(table, key, rule) for key, rule in _RULES.items()}
     kernels, species = words(table, "pred_kernel_type"), list[Species]()
     for i, (label, line) in enumerate(zip(table.texts("species"), table.lines, strict=True)):
-        where, name = table.place(line), slug(label)
-        if check_name(name, where) in (RESOURCE, *(other.name for other in species)):
-            raise InputError(f"{where}: the name {shown(label)} is taken; rename or remove the row")
+        where = table.place(line)
+        name = species_name(label, species, where)
         if slug(kernels[i]) not in _CUTS:
             raise InputError(
                 f"{where}, column pred_kernel_type: {shown(kernels[i])} is not supported; use "
-                "lognormal or truncated_lognormal"
+                "lognormal or truncated_lognormal, or import the model's .rds file"
             )
         values = {key: numbers[i] for key, numbers in columns.items() if not math.isnan(numbers[i])}
         _lengths_to_masses(values, label, where, notes)

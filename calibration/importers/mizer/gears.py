@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.calibration.importers.mizer_species import Species, cells, note_unused, words
+from fishdown.calibration.importers.mizer.species import Species, cells, note_unused, words
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.schema import Parameter, check_name
 from fishdown.core.tables.formulas import table_file
@@ -34,8 +34,10 @@ class Gear:
     """A gear's catchability by species, as curves, and its effort if that is known."""
 
     label: str
-    catchability: dict[str, dict[str, Any]] = field(default_factory=dict)
+    catchability: dict[str, Any] = field(default_factory=dict)
     effort: Any = None
+    species: dict[str, str] = field(default_factory=dict)
+    """The labels of what it catches, by name, if the tables name no gear."""
 
 
 def read_gears(table: Table, species: list[Species], notes: list[str]) -> dict[str, Gear]:
@@ -64,8 +66,10 @@ def read_gears(table: Table, species: list[Species], notes: list[str]) -> dict[s
                 notes.append(f"{where}: {', '.join(unread)} not used, for want of a sel_func.")
         if "catchability" not in given:
             assumed.setdefault("a catchability of 1", []).append(target.label)
-        curve = _curve(shape, given, where)
+        curve = selectivity_curve(shape, given, where)
         gear.catchability[target.name] = curve | {"scale": given.get("catchability", 1.0)}
+        if not named:
+            gear.species[target.name] = target.label
         if "initial_effort" in given:
             if gear.effort not in (None, given["initial_effort"]):
                 raise InputError(f"{where} gives {label} a second initial_effort; keep one")
@@ -76,7 +80,8 @@ def read_gears(table: Table, species: list[Species], notes: list[str]) -> dict[s
     return gears
 
 
-def _curve(shape: str, given: dict[str, float], where: str) -> dict[str, Any]:
+def selectivity_curve(shape: str, given: dict[str, float], where: str) -> dict[str, Any]:
+    """Return the curve for one of mizer's `sel_func` and its parameters."""
     if shape not in _NEEDS:
         raise InputError(
             f"{where}, column sel_func: {shown(shape)} is not supported. {suggest(shape, _NEEDS)}"
@@ -110,7 +115,7 @@ def read_steady_effort(table: Table, gears: dict[str, Gear], notes: list[str]) -
     """Give the gears their effort from a table of `gear` and `effort`."""
     column = "effort" if "effort" in table.columns else "initial_effort"
     labels, efforts = table.texts("gear"), cells(table, column, _FROM_ZERO)
-    _require_one_effort_each(table, labels, gears)
+    _match_efforts(table, labels, gears, notes)
     for label, effort, line in zip(labels, efforts, table.lines, strict=True):
         if math.isnan(effort):
             raise InputError(f"{table.place(line, column)} has no value; add it")
@@ -129,7 +134,7 @@ def read_effort(
         table = replace(table, labels=["value" if label == "effort" else label for label in labels])
     sheet = read_sheet(table)
     notes += [note for note in sheet.notes if note not in notes]
-    _require_one_effort_each(table, [series.name for series in sheet.series], gears)
+    _match_efforts(table, [series.name for series in sheet.series], gears, notes)
     times = sorted({time for series in sheet.series for time in series.times.tolist()})
     for series in sheet.series:
         for time in sorted(set(times) - set(series.times)):
@@ -144,14 +149,23 @@ def read_effort(
     return times, table_file(header, rows)
 
 
-def _require_one_effort_each(table: Table, labels: list[str], gears: dict[str, Gear]) -> None:
-    """Require one effort for each gear, and no other."""
-    names, known = [slug(label) for label in labels], [gear.label for gear in gears.values()]
+def _match_efforts(
+    table: Table, labels: list[str], gears: dict[str, Gear], notes: list[str]
+) -> None:
+    """Require one effort for each gear. Effort by species gives each its own, if none is named."""
+    names, first = [slug(label) for label in labels], next(iter(gears.values()), Gear(""))
+    if first.species.keys() & names:
+        gears.clear()
+        gears |= {n: Gear(label, {n: first.catchability[n]}) for n, label in first.species.items()}
+        notes.append(f"{table.name} gives effort by species, so each species has its own gear.")
     for at, (name, label) in enumerate(zip(names, labels, strict=True)):
         if name not in gears:
-            raise InputError(
-                f"{table.name} has the unknown gear {shown(label)}. {suggest(label, known)}"
-            )
+            hint = suggest(label, [gear.label for gear in gears.values()])
+            if any(name in gear.catchability for gear in gears.values()):
+                hint = (
+                    "It is a species; give effort by gear, or a gear of that name to each species."
+                )
+            raise InputError(f"{table.name} has the unknown gear {shown(label)}. {hint}")
         if name in names[:at]:
             raise InputError(f"{table.name} has {label} twice; remove one")
     if missing := [gear.label for name, gear in gears.items() if name not in names]:
