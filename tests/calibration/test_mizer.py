@@ -254,3 +254,46 @@ def test_whatever_is_left_out_is_named(imported):
 def test_bad_tables_are_refused_with_their_place(imported, name, old, new, message):
     with pytest.raises(InputError, match=message):
         imported(**SAMPLES | {name: SAMPLES[name].replace(old, new)})
+
+
+PAIR = "species,w_inf,w_mat,k_vb,R_max\nMinnow,40,10,0.8,1e11\nZander,8000,900,0.2,1e8\n"
+
+
+@pytest.mark.parametrize("heading", ["prey", "Prey \\ Predator", "predator", "Predator/prey", ""])
+def test_the_first_heading_says_whether_rows_are_prey(imported, heading):
+    result = imported(species=PAIR, matrix=f"{heading},Minnow,Zander\nZander,0,0\nMinnow,0,0.9\n")
+    plan, turned = Plan(result.scenario), heading.lower().startswith("prey")
+    rows = [
+        plan.parameters.rows(f"ecosystem.interaction.{pair}")[0]
+        for pair in ("zander.minnow", "minnow.zander")
+    ]
+    assert [plan.parameters.cells[row].level for row in rows] == ([0.9, 0] if turned else [0, 0.9])
+    assert ("rows are read as prey" in " ".join(result.notes)) == turned
+
+
+def test_effort_by_species_gives_each_its_own_gear(imported):
+    effort = ",Minnow,Zander\n2001,0.1,0.4\n2002,0.2,0.5\n2003,0.2,0.6\n"
+    scenario = imported(species=PAIR, f=effort).scenario
+    assert_allclose(series(scenario, ["effort.zander"]).ravel(), [0.4, 0.5, 0.6])
+    assert list(scenario.document["fleets"]["zander"]["catchability"]) == ["zander"]
+    with pytest.raises(InputError, match="has no effort for Minnow"):
+        imported(species=PAIR, f="year,Zander\n2001,0.4\n")
+    with pytest.raises(InputError, match="It is a species; give effort by gear"):
+        imported(species=PAIR, gears="gear,species\nNet,Minnow\nNet,Zander\n", f=effort)
+
+
+def test_a_resource_out_of_balance_is_named(imported):
+    bins = fishdown.run(imported(species=PAIR).scenario, set={"time.end": 0}).by_size
+    tonnes = bins.pivot(index="mass", columns="species", values="biomass").fillna(0)
+    w = tonnes.index.to_numpy()
+    at_rest = tonnes.div(w * w * (w[1] / w[0] - 1) / 1e6, axis=0).rename_axis("w")
+    assert "balance" not in " ".join(imported(species=PAIR, state=at_rest.to_csv()).notes)
+    tuned = at_rest.assign(resource=1e11 * w**-2.05 * (w < 10), minnow=1e3 * at_rest["minnow"])
+    note = imported(species=PAIR, state=tuned.to_csv()).notes[0]
+    assert "state.csv is out of balance" in note and "model.rds" in note
+    finished = "species,w_max,R_max,gamma,h,ks,erepro\nCod,8000,1e8,1e-10,30,4,0.01\n"
+    assert "model.rds" in imported(species=finished).notes[0]
+
+
+def test_the_steady_north_sea_is_in_balance(steady):
+    assert "balance" not in " ".join(steady.notes)

@@ -126,3 +126,38 @@ def test_the_built_in_shows_a_cascade_and_its_spectrum():
 def test_bad_keys_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         fishdown.check(BUILT_IN.with_values({f"ecosystem.{k}": v for k, v in keys.items()}))
+
+
+def with_table(folder, key, text):
+    (folder / "own.csv").write_text(text)
+    return BUILT_IN.with_values({f"ecosystem.{key}": {"table": str(folder / "own.csv")}})
+
+
+def test_two_rows_of_size_rates_give_a_power_law(tmp_path):
+    text = "species,w,metabolism,mortality\npredator,1e-4,1e-3,2\npredator,1e8,1e6,2\n"
+    z0 = BUILT_IN.files.table("species.csv").numbers("z0")[-1]
+    same = BUILT_IN.with_values({"ecosystem.p.predator": 0.75, "ecosystem.z0.predator": 2 * z0})
+    ours = with_table(tmp_path, "size_rates", text)
+    assert_allclose(series(ours, ["biomass.predator"]), series(same, ["biomass.predator"]), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        (
+            "size_rates",
+            "species,w,serch\nforage,1,1\n",
+            "unknown column serch. Did you mean search",
+        ),
+        ("size_rates", "species,w,psi\nforrage,1,1\n", "line 2 has the unknown species"),
+        ("size_rates", "species,w,psi\nforage,2,1\nforage,1,1\n", "line 3, column w: masses"),
+        ("size_rates", "species,w,psi\nforage,1,2\n", "column psi: a share must be 1 or less"),
+        ("size_rates", "species,w,capacity\nforage,1,2\n", "only the resource has it"),
+        ("size_rates", "species,w,intake\nforage,1,-2\n", "it must be 0 or more"),
+        ("pred_kernel", "ppmr,forage\n100,1\n10,1\n", "line 3, column ppmr: ratios"),
+        ("pred_kernel", "ppmr,forage\n10,0\n100,0\n", "no prey on the size grid; check its pred"),
+    ],
+)
+def test_bad_tables_are_refused_with_their_place(tmp_path, key, text, message):
+    with pytest.raises(InputError, match=message):
+        fishdown.check(with_table(tmp_path, key, text))

@@ -18,7 +18,7 @@ from fishdown.calibration.importers.mizer.species import Species, species_name
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.tables.formulas import table_file
 from fishdown.core.tables.table import Table
-from fishdown.ecosystems.size_grid import SizeGrid
+from fishdown.ecosystems.size_grid import ROUNDING, SizeGrid
 from fishdown.ecosystems.size_spectrum import UNLIMITED
 from fishdown.ecosystems.size_tables import OF_FISH, OF_RESOURCE, RESOURCE, along
 
@@ -116,7 +116,7 @@ def _state(params: Params) -> tuple[Array, Array]:
 def _span(params: Params, i: int, egg: int, fish: Array) -> range:
     """Return the bins that a species can reach: up to the first past its fish where none grow."""
     last = max(egg + 1, np.flatnonzero(fish).max(initial=0))
-    stops = np.flatnonzero(params.by_bin("psi")[i, last:] >= 1)
+    stops = np.flatnonzero(params.by_bin("psi")[i, last:] > 1 - ROUNDING)
     return range(egg, int(last + stops[0]) + 1 if stops.size else len(fish))
 
 
@@ -151,10 +151,10 @@ def _rates(
             values = np.minimum(values, UNLIMITED)  # Inf, for a fish that is never sated
         values = params.amounts(slot, values, params.labels[i])
         if column in ("psi", "maturity"):
-            if values.max() > 1 + 1e-9:
+            if values.max() > 1 + ROUNDING:
                 problem = f"has {values.max():g} for {params.labels[i]}"
                 raise params.fault(slot, problem, "it must be 1 or less; correct it in R")
-            values = np.minimum(values, 1.0)
+            values = np.where(values > 1 - ROUNDING, 1.0, values)
         if column == "metabolism":
             k = float(params.column("k")[i])
             coefficients["k"] = k if k > 0 and (values >= k * w).all() else 0.0

@@ -97,7 +97,7 @@ class Params:
         value = self.slots
         for name in path:
             value = value.part(name)
-        return "R code" if value.is_function else "".join(value.texts[:1])
+        return "written in R" if value.is_function else "".join(value.texts[:1])
 
     def unknown_slots(self) -> list[str]:
         """Return the slots that no version of mizer known here has."""
