@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, blame, shown, suggest
@@ -33,7 +34,7 @@ def named_table(form: Any, files: Files, key: str, columns: Iterable[str]) -> Ta
     return table
 
 
-def _refuse(table: Table, faults: Array, column: str, rule: str) -> None:
+def _refuse(table: Table, faults: NDArray[np.bool_], column: str, rule: str) -> None:
     if faults.any():
         raise InputError(f"{table.place(table.lines[faults.argmax()], column)}: {rule}")
 

@@ -52,7 +52,7 @@ def draft_of_params(params: Params, effort: Table | None) -> Draft:
     grid, eggs = _grid(params)
     fish, resource = _state(params)
     spans = [_span(params, i, egg, fish[i]) for i, egg in enumerate(eggs)]
-    columns, rows = _sizes(species, grid, spans), []
+    columns, rows = _sizes(species, grid, spans), list[tuple[Any, ...]]()
     for i, (one, span) in enumerate(zip(species, spans, strict=True)):
         coefficients, shapes = _rates(params, i, span, grid.mass[span])
         for key, value in coefficients.items():

@@ -61,7 +61,7 @@ class RValue:
         flat = np.ma.asarray(self._node.value).astype(complex if self._kind == "CPLX" else float)
         shape = self.attribute("dim").numbers.astype(int).tolist()
         fits = shape and min(shape) >= 0 and np.prod(shape) == flat.size
-        return flat.filled(np.nan).reshape(shape if fits else -1, order="F")
+        return np.ma.filled(flat, np.nan).reshape(shape if fits else -1, order="F")
 
     @cached_property
     def texts(self) -> list[str]:
@@ -70,7 +70,7 @@ class RValue:
             return [_text(item) for item in self._node.value]
         if not self.numbers.size:
             return []
-        levels = dict(enumerate(self.attribute("levels").texts, 1))
+        levels: dict[float, str] = dict(enumerate(self.attribute("levels").texts, 1))
         return [
             "" if np.isnan(number) else levels.get(number, f"{number:.15g}")
             for number in self.numbers.ravel().tolist()
