@@ -124,6 +124,7 @@ nav:
           - browser.md
           - mesa.md
           - import.md
+          - import-ecopath.md
           - import-mizer.md
   - About:
       - odd.md

@@ -27,6 +27,7 @@ class Imported:
         notes: Sentences on whatever was not supported, or was given a default.
         links: The prey's name, the predator's name, and the prey's share of the predator's diet.
         findings: Sentences that lead the summary.
+        sources: The files that were read, if they are not just those that were given.
     """
 
     scenario: Scenario
@@ -34,6 +35,7 @@ class Imported:
     notes: list[str] = field(default_factory=list)
     links: list[tuple[str, str, float]] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
+    sources: list[Path] = field(default_factory=list)
 
 
 class Importer(ABC):

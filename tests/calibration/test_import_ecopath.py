@@ -55,7 +55,7 @@ def test_both_layouts_give_the_same_web_and_the_same_run():
     first, second = (fishdown.run(result.scenario, set=values).final for result in results)
     assert first["biomass.offal"] == pytest.approx(second["biomass.offal"], rel=1e-6)
     notes = " ".join(results[1].notes)
-    for said in ("Stanzas are not supported: those of Hake", "emigration", "whole area for Hake >"):
+    for said in ("stanzas of Hake are separate groups", "emigration", "whole area for Hake >"):
         assert said in notes
 
 
@@ -134,7 +134,6 @@ def test_row_numbers_and_the_order_of_rows_and_columns_do_not_matter(tmp_path):
     ("change", "message"),
     [
         ((0, "Sardine,0,9,", "Sardine,0,3,"), r"not balanced: EE is above 1 for Sardine \(2\."),
-        ((0, "Offal,2,,4,,,,0,0,0,0", "Offal,2,,4,,,,0,0,0,1"), "one detritus group to.*Offal"),
         ((0, "Detritus,2,120,,,,,0,0,15,0,0,0", "Detritus,2,120,,,,,0,0,15,0,0,1"), "catches of"),
         ((0, "0.2,0.8,,", "0.2,0.1,,"), r"EE is above 1 for Offal"),
         ((0, "0,9,1.3,9,,", "0,9,1.3,9,0.5,"), "both biomass and EE are given for Sardine"),
@@ -144,7 +143,7 @@ def test_row_numbers_and_the_order_of_rows_and_columns_do_not_matter(tmp_path):
         ((0, "Sardine,0,9,", "Sardine,0,0,"), "biomass is 0 for Sardine"),
         ((0, "Sardine,0,9,", "Sardine,0,-9,"), "line 5, column Biomass: -9 must be 0 or more"),
         ((0, "Sardine,0,9,", "Sardine,0,9t,"), 'line 5, column Biomass: "9t" is not a number'),
-        ((0, "Sardine,0,", "Sardine,0.5,"), "Sardine.*partly producers are not supported"),
+        ((0, "Sardine,0,", "Sardine,1.5,"), "line 5.*Sardine.*which is not a type"),
         ((0, "Sardine,0,", "Crabs,0,"), 'line 6 repeats the name "Crabs"'),
         ((0, "Purse seine,3,,,,,,,,,0,0.5,,,,\n", ""), "6 columns after DetInput, and needs 4"),
         ((0, "ProdCons", "Ratio"), "no column ProdCons"),
@@ -172,15 +171,18 @@ def test_files_that_cannot_be_used_are_named(tmp_path):
     for name in ("more.csv", "pedigree.csv"):
         (tmp_path / name).write_text("a,b\n1,2\n")
     for files, message in (
-        (RPATH[:1], "takes the files BASE DIET"),
-        (RPATH[::-1], "is not a table of groups"),
+        (RPATH[:1], "needs a table of diets"),
+        (RPATH[1:], "no table of groups"),
+        ([FILES], "several models in Lake.eiixml, base.csv, Gulf-Basic input.csv"),
+        ([tmp_path], "no table of groups"),
+        ([tmp_path / "Gulf.ewemdb"], "export the model as .eiixml"),
         ((*RPATH, EWE[2]), "takes no file of landings"),
         ((*EWE, tmp_path / "more.csv"), "does not say what it holds"),
     ):
         with pytest.raises(fishdown.InputError, match=message):
             fishdown.import_model("ecopath", *files)
     notes = fishdown.import_model("ecopath", *RPATH, tmp_path / "pedigree.csv").notes
-    assert "Not supported, and so not read: pedigree (pedigree.csv)." in notes
+    assert "Not read, as the scenario has no use for them: pedigree.csv." in notes
 
 
 def test_the_command_writes_a_scenario_that_runs_and_a_result_that_loads(tmp_path):

@@ -32,7 +32,7 @@ def import_model(
 
     Args:
         kind: The tool: `ecopath` or `mizer`.
-        files: Its tables.
+        files: Its files, or for `ecopath` their folder.
         set: Values of dotted keys to change in the scenario.
         out: A folder to save the scenario and its report in.
         overwrite: Replace an earlier result in that folder.
@@ -51,7 +51,7 @@ def import_model(
     scenario = prepare(imported.scenario, set, None, None, out, overwrite)
     check(scenario)
     result = ImportResult(scenario, importer.name, replace(imported, scenario=scenario))
-    result._inputs = Inputs.of(paths)
+    result._inputs = Inputs.of(imported.sources or paths)
     return result
 
 
@@ -65,6 +65,7 @@ _IMPORTED = parts(
     scenario=Stored(lambda saved, _: saved.scenario),
     groups=from_json(lambda groups: list(numbers(groups))),
     links=Stored(_read_links),
+    sources=Stored(lambda saved, _: []),
 )
 
 

@@ -16,7 +16,8 @@ def import_model(
         list[Path],
         Argument(
             metavar="FILE...",
-            help="For ecopath, BASE DIET [MORE...]; for mizer, SPECIES [MORE...].",
+            help="For ecopath, a folder, MODEL.eiixml or BASE DIET [MORE...]; for mizer, "
+            "MODEL.rds or SPECIES [MORE...].",
         ),
     ],
     **common: Any,

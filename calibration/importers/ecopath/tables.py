@@ -1,9 +1,9 @@
-"""What the two layouts of an Ecopath model share: its record, its names and its tables."""
+"""The tables of Rpath and of Ecopath with Ecosim, and the names in them."""
 
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Self
 
@@ -13,61 +13,12 @@ from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.tables.table import Table, read_file, read_table, slug
 
-CONSUMER, PRODUCER, DETRITUS, FLEET = range(4)
+UNKNOWN = -9999.0
+"""How Ecopath with Ecosim stores a blank."""
 
-_UNKNOWN = -9999.0  # how Ecopath with Ecosim stores a blank
 _IMPORT = ("import", "imports", "imported")
-TOTALS = ("sum", "total", "1_sum", "export")
+TOTALS = ("sum", "total", "total_catch", "totalcatch", "1_sum", "export")
 """Rows and columns that only add up the others, or hold what is left of 1."""
-
-
-@dataclass
-class Model:
-    """An Ecopath model as its files give it, with groups in their order. NaN is a blank.
-
-    Attributes:
-        kinds: Whether each group is a consumer, a producer or detritus.
-        inputs: One number a group, by key of the `foraging-arena` ecosystem.
-        diet: [prey, predator].
-        fate: [group, pool].
-        landings: [group, fleet]; `discards` and `prices` likewise.
-        discard_fate: [fleet, pool].
-        published_ee: The EE that Ecopath found, where the files hold it.
-        assumed: The keys of the ecosystem that were given a default.
-    """
-
-    labels: list[str]
-    kinds: np.ndarray
-    inputs: dict[str, Array]
-    diet: Array
-    fate: Array
-    fleets: list[str]
-    landings: Array
-    discards: Array
-    discard_fate: Array
-    notes: list[str]
-    prices: Array | None = None
-    published_ee: Array = field(default_factory=lambda: np.zeros(0))
-    assumed: list[str] = field(default_factory=list)
-
-    @property
-    def dead(self) -> np.ndarray:
-        """Which groups are detritus."""
-        return self.kinds == DETRITUS
-
-    def named(self, chosen: np.ndarray) -> str:
-        """Return the labels of some groups."""
-        return ", ".join(self.labels[i] for i in np.flatnonzero(chosen))
-
-    def note(self, chosen: np.ndarray, text: str) -> None:
-        """Add a note if any group is chosen. Their labels stand for the `{}` in the text."""
-        if chosen.any():
-            self.notes.append(text.format(self.named(chosen)))
-
-    def refuse(self, chosen: np.ndarray, text: str) -> None:
-        """Raise an error if any group is chosen, worded in the same way."""
-        if chosen.any():
-            raise InputError(text.format(self.named(chosen)))
 
 
 def squeezed(label: str) -> str:
@@ -118,7 +69,7 @@ class EcopathTable(Table):
     def cells(self, column: int, low: float = 0.0, high: float = math.inf) -> Array:
         """Return a column of numbers within a range. Blanks are NaN."""
         values = np.array(self.numbers(column, gaps=True))
-        values[values == _UNKNOWN] = np.nan
+        values[values == UNKNOWN] = np.nan
         for row in np.flatnonzero((values < low) | (values > high)):
             rule = f"{low:g} or more" if high == math.inf else f"between {low:g} and {high:g}"
             raise InputError(
@@ -128,9 +79,9 @@ class EcopathTable(Table):
         return values
 
     def find_column(self, *headings: str) -> int | None:
-        """Return the column with one of these squeezed headings, less any units in brackets."""
+        """Return the column with one of these headings, less any units in brackets."""
         bare = [squeezed(re.sub(r"[(\[\uff08].*", "", label)) for label in self.labels]
-        for heading in headings:
+        for heading in map(squeezed, headings):
             if bare.count(heading) > 1:
                 label = self.labels[bare.index(heading)]
                 raise InputError(f"{self.name} has two columns named {label}; remove one")
@@ -182,10 +133,10 @@ class EcopathTable(Table):
             out[:, place] = numbers
         return out
 
-    def read_diet(
+    def by_link(
         self, labels: Sequence[str], numbers: Sequence[str], notes: list[str]
-    ) -> tuple[Array, Array]:
-        """Return the diets [prey, predator] and the imported shares.
+    ) -> tuple[Array, list[str]]:
+        """Return a table [prey, predator], and its prey: the groups, and then the imports.
 
         Columns are headed by the predators' names, or by their `numbers`.
         """
@@ -209,15 +160,21 @@ class EcopathTable(Table):
                 raise InputError(f"{self.name} has two columns for {labels[predator]}; remove one")
             predators[predator] = column
         if not predators:
-            raise InputError(
-                f"{self.name} has no predators; give the diet table, with one a column"
-            )
+            raise InputError(f"{self.name} has no predators; give a table with one a column")
         imports = (label for row in self.rows if slug(label := row[at] or row[0]) in _IMPORT)
         outside = next((label for label in imports if names.find(label) is None), "Import")
-        prey_labels = [*labels, outside]
-        shares = np.array([self.cells(column, -math.inf) for column in predators.values()])
-        diet = np.zeros((len(labels) + 1, len(labels)))
-        diet[:, list(predators)] = np.nan_to_num(self.by_row(shares, Names(prey_labels))).T
+        prey = [*labels, outside]
+        cells = np.array([self.cells(column, -math.inf) for column in predators.values()])
+        links = np.full((len(prey), len(labels)), np.nan)
+        links[:, list(predators)] = self.by_row(cells, Names(prey)).T
+        return links, prey
+
+    def read_diet(
+        self, labels: Sequence[str], numbers: Sequence[str], notes: list[str]
+    ) -> tuple[Array, Array]:
+        """Return the diets [prey, predator] and the imported shares."""
+        links, prey_labels = self.by_link(labels, numbers, notes)
+        diet = np.nan_to_num(links)
         for prey, predator in np.argwhere((diet < 0) | (diet > 1.001)):
             raise InputError(
                 f"{self.name}: {prey_labels[prey]} is {diet[prey, predator]:g} of the diet of "

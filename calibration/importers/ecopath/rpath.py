@@ -7,15 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishdown.calibration.importers.ecopath_tables import (
-    DETRITUS,
-    FLEET,
-    EcopathTable,
-    Model,
-    Names,
-)
+from fishdown.calibration.importers.ecopath.model import DETRITUS, FLEET, Model
+from fishdown.calibration.importers.ecopath.tables import EcopathTable, Names
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, shown
+from fishdown.ecosystems.mass_balance import DIET_SLACK
 
 _COLUMNS = {
     "biomass": ("Biomass", 0.0, math.inf),
@@ -37,12 +33,11 @@ def read_rpath(base: EcopathTable, diets: EcopathTable) -> Model:
     base = _groups_only(base, name_at, notes)
     row_labels, types = base.texts(name_at), base.cells(type_at, 0.0, FLEET)
     for label, line, kind in zip(row_labels, base.lines, types, strict=True):
-        if kind not in range(FLEET + 1):
-            fault = "partly producers are not supported" if 0 < kind < 1 else "that is not a type"
+        if kind not in range(FLEET + 1) and not 0 < kind < 1:
             raise InputError(
                 f"{base.name}, line {line}: {shown(label)} has the Type "
-                f"{shown(base.rows[base.lines.index(line)][type_at])}, and {fault}. "
-                "Give 0 for a consumer, 1 for a producer, 2 for detritus or 3 for a fleet"
+                f"{shown(base.rows[base.lines.index(line)][type_at])}, which is not a type. Give "
+                "0 for a consumer, up to 1 for a producer, 2 for detritus or 3 for a fleet"
             )
     group = types < FLEET
     labels, pools, fleets = (
@@ -70,13 +65,30 @@ def read_rpath(base: EcopathTable, diets: EcopathTable) -> Model:
     numbers = [str(i + 1) for i in range(len(labels))]
     diet, inputs["imported"] = diets.read_diet(labels, numbers, notes)
     kinds = types[group].astype(int)
-    return Model(
+    model = Model(
         labels, kinds, inputs, diet, fate[group], fleets, landings, discards, fate[~group], notes
+    )
+    _share_production(model, np.where(types < 1, types, 0.0)[group])
+    return model
+
+
+def _share_production(model: Model, autotrophy: Array) -> None:
+    """Scale the diet of a partial producer to the share that it does not produce, as Rpath does."""
+    model.inputs["autotrophy"] = autotrophy
+    sums = model.diet_sums()
+    miss = np.abs(sums + autotrophy - 1)
+    scaled = (autotrophy > 0) & (miss < np.abs(sums - 1)) & (miss <= DIET_SLACK)
+    factor = np.where(scaled, 1.0, 1 - autotrophy)
+    model.diet *= factor
+    model.inputs["imported"] *= factor
+    model.note((autotrophy > 0) & ~scaled, "As in Rpath, the diet is scaled by 1 - Type for {}.")
+    model.note(
+        scaled, "The diet already sums to 1 - Type, and is not scaled again as in rpath(), for {}."
     )
 
 
 def _place(base: EcopathTable, heading: str) -> int:
-    if (place := base.find_column(heading.casefold())) is None:
+    if (place := base.find_column(heading)) is None:
         wanted = ", ".join(["Group", "Type", *(name for name, _, _ in _COLUMNS.values())])
         raise InputError(f"{base.name} has no column {heading}; Rpath's table starts with {wanted}")
     return place

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fishdown.calibration.importers.base import FOR_ADAPTING, floor
-from fishdown.calibration.importers.ecopath_tables import PRODUCER, Model
+from fishdown.calibration.importers.ecopath.model import PRODUCER, Model
 from fishdown.core.compiled.arrays import Array
 
 COST_SHARE = 0.8
@@ -33,12 +33,14 @@ def describe_fishery(
             "label": label,
             "gear": name,
             "effort": 1.0,
-            "cost": float(f"{COST_SHARE * sales:.6g}"),
+            "cost": float(f"{model.cost_shares.get(label, COST_SHARE) * sales:.6g}"),
             "behaviour": "fixed",
             "adjustment_time": 2.0,
         }
         provenance[f"fleets.{name}.adjustment_time"] = FOR_ADAPTING
         provenance[f"fleets.{name}.effort"] = "derived: 1 takes the catch of the balanced year"
+        if label in model.cost_shares:
+            provenance[f"fleets.{name}.cost"] = "derived: the model's share of the fleet's sales"
         if sold := np.flatnonzero(priced[:, g] & (model.landings[:, g] > 0)).tolist():
             fleets[name]["prices"] = {groups[i]: float(given[i, g]) for i in sold}
             provenance[f"fleets.{name}.prices"] = "published"
@@ -47,7 +49,11 @@ def describe_fishery(
         if unpriced.any():
             whom = model.named(unpriced) if priced.any() else "every group"
             model.notes.append(f"A price of {usual:g} is assumed for {whom}.")
-        model.notes.append(f"Each fleet's costs are assumed to be {COST_SHARE:.0%} of its sales.")
+        if uncosted := [label for label in model.fleets if label not in model.cost_shares]:
+            whom = f", for {', '.join(uncosted)}" if uncosted != model.fleets else ""
+            model.notes.append(
+                f"Each fleet's costs are assumed to be {COST_SHARE:.0%} of its sales{whom}."
+            )
         tables["economics"] = {"discount": 0.05}
     tables["constraints"] = _limits(model, groups, production)
     if producers := [groups[i] for i in np.flatnonzero(model.kinds == PRODUCER)]:
