@@ -151,7 +151,7 @@ def test_row_numbers_and_the_order_of_rows_and_columns_do_not_matter(tmp_path):
         ((1, "Sardine,0.6", "Sardine,60"), "Sardine is 60 of the diet of Seabirds"),
         ((1, "Sardine,0.6", "Sardina,0.6"), 'line 5: "Sardina" is not a group.*mean Sardine'),
         ((1, "Offal,", "Crabs,"), 'line 10 repeats "Crabs"'),
-        ((1, "0.79,0.1,", "0.79,0.1,1"), "producers that also eat are not supported: Phyto"),
+        ((1, "0.79,0.1,", "0.79,0.1,1"), "a producer cannot eat: Phyto"),
         ((0, "Crabs,0,,2,,0.8,", "Crabs,0,,2,,0.1,"), "biomass is not above 0 for Crabs"),
     ],
 )

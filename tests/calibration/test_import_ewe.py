@@ -102,7 +102,7 @@ def test_an_assumption_that_breaks_the_balance_takes_the_blame(pond):
     assert column(imported(CASES / "ewe-estimates-unassimilated"), "ee")["Mud"] == pytest.approx(
         5 / 6
     )
-    with pytest.raises(fishdown.InputError, match="all discards die.*Discard mortality rate"):
+    with pytest.raises(fishdown.InputError, match=r"all discards die.*Discard mortality rate"):
         pond(Discards=bleak(6))
     with pytest.raises(fishdown.InputError, match="assumed no landings"):
         pond(Discards=None, Landings=None, Basic_input=("Pike,1,1,0.5,3,,", "Pike,1,,0.5,3,0.2,"))
@@ -227,7 +227,7 @@ def test_the_last_ecosim_scenario_is_taken_unless_another_is_named():
     assert (
         not {"link_vulnerability", "max_consumption"} & plain.scenario.document["ecosystem"].keys()
     )
-    with pytest.raises(fishdown.InputError, match="not a scenario.*Fitted"):
+    with pytest.raises(fishdown.InputError, match=r"not a scenario.*Fitted"):
         imported(f"{LAKE}#Fited")
 
 

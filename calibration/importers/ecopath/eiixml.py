@@ -155,7 +155,7 @@ def _add_stanzas(model: Model, tables: Database, groups: Rows) -> np.ndarray:
             model.populations.append(Population(labels[at], members, ages, leading, given))
         else:
             model.notes.append(
-                f"The file has no usable ages, growth and maturity for {labels[at]}, so its stanzas are "
+                f"{labels[at]} lacks usable ages, growth or maturity, so its stanzas are "
                 "separate groups, and none grows into the next."
             )
     return stanza
