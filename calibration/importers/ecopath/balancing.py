@@ -53,8 +53,8 @@ def _solve(model: Model) -> Solved:
     keys, tables = describe_ecosystem(model)
     order, web = ForagingArena.read(keys, "ecosystem").web(Reader(Files(tables)))
     found, rows = balance(web), [order.index(name) for name in names_of(model)[0]]
-    columns = (found.biomass, found.ee, found.trophic_level, found.pb, found.qb)
-    return Solved(*(column[rows] for column in columns), found.eaten.sum(axis=1)[rows])
+    columns = [found.biomass, found.ee, found.trophic_level, found.pb, found.qb]
+    return Solved(*(column[rows] for column in [*columns, found.eaten.sum(axis=1)]))
 
 
 def _living(model: Model, **inputs: Array) -> Solved:

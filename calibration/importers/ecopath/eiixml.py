@@ -124,7 +124,7 @@ def _add_fleets(model: Model, tables: Database, groups: dict[str, int]) -> None:
     model.discards = thrown = by_fleet(catch, "Discards")
     if catch.has("DiscardMortality"):
         model.discards = thrown * by_fleet(catch, "DiscardMortality", 1.0)
-    survive = (model.discards < thrown).any(axis=1)
+    survive = np.any(model.discards < thrown, axis=1)
     model.note(survive, "Discards that survive are not counted, for {}.")
     model.discard_fate = by_fleet(tables["EcopathDiscardFate"], "DiscardFate", 1.001)[model.dead].T
     costs = [fleets.numbers(f"{part}Cost") for part in ("Fixed", "Variable", "Sailing")]

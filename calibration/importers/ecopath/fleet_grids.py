@@ -89,7 +89,7 @@ def add_fleets(model: Model, tables: Mapping[str, EcopathTable]) -> None:
         model.lacking["landings"] = "no landings, which Landings or Catch gives"
     if "catch" in amounts:
         miss = np.abs(model.landings + model.discards - amounts["catch"]) > 1e-3 * amounts["catch"]
-        model.note(miss.any(axis=1), "Landings and dead discards do not add up to Catch for {}.")
+        model.note(np.any(miss, axis=1), "Landings and dead discards do not add up to Catch for {}.")
 
 
 def _rest(catch: Array, part: Array) -> Array:
@@ -121,7 +121,7 @@ def _dead_discards(model: Model, amounts: Mapping[str, Array], mortality: Array 
         model.lacking["discards"] = "no discards, which Discards gives"
         return np.zeros((len(model.labels), len(model.fleets)))
     if thrown is not None:
-        model.note((dead < thrown).any(axis=1), "Discards that survive are not counted, for {}.")
+        model.note(np.any(dead < thrown, axis=1), "Discards that survive are not counted, for {}.")
     return dead
 
 

@@ -76,7 +76,7 @@ class _Groups:
         at = table.name_column() if at is None else at
         given = _columns(table, _BASIC | _OTHER, at, notes)
         # A row with no number and no values heads the stanzas of a species.
-        empty = np.isnan(list(given.values())).all(axis=0)
+        empty = np.all(np.isnan(list(given.values())), axis=0)
         heads = [i for i, row in enumerate(table.rows) if at and empty[i] and not row[0].isdigit()]
         rows = [i for i in range(len(table.rows)) if i not in heads]
         labels = [table.rows[i][at] for i in rows]
