@@ -16,6 +16,7 @@ from fishdown.views.common.words import with_unit
 
 _FISHED, _UNFISHED = PALETTE[1], PALETTE[0]
 _LEAST_SHARE = 0.02
+_CROWD = 25
 
 
 def import_charts(plan: Plan, imported: Imported) -> dict[str, Chart]:
@@ -35,8 +36,9 @@ def import_charts(plan: Plan, imported: Imported) -> dict[str, Chart]:
     def web() -> Figure:
         figure, (axes,) = panels(1, height=min(4.0 + 0.07 * len(groups), 10.0))
         figure.set_figwidth(WIDTH)
-        across = _spread(levels)
-        at = {group["name"]: (x, y) for group, x, y in zip(groups, across, levels, strict=True)}
+        heights = _heights(levels, levels)
+        across = _spread(heights)
+        at = {group["name"]: (x, y) for group, x, y in zip(groups, across, heights, strict=True)}
         links = [link for link in imported.links if link[2] >= _LEAST_SHARE]
         shares = np.array([share for _, _, share in links])
         lines = LineCollection(
@@ -46,7 +48,7 @@ def import_charts(plan: Plan, imported: Imported) -> dict[str, Chart]:
         )
         axes.add_collection(lines)
         radii = 4.0 + 20.0 * (biomass / (biomass.max() or 1.0)) ** 0.2
-        axes.scatter(across, levels, radii**2, paint, edgecolors="white", zorder=3)
+        axes.scatter(across, heights, radii**2, paint, edgecolors="white", zorder=3)
         halo = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6}
         for label, place, radius in zip(labels, at.values(), radii, strict=True):
             axes.annotate(
@@ -55,11 +57,14 @@ def import_charts(plan: Plan, imported: Imported) -> dict[str, Chart]:
                 (0, radius / 2 + 2),
                 textcoords="offset points",
                 ha="center",
-                fontsize=7.5 if len(groups) > 25 else 9,
+                fontsize=7.5 if len(groups) > _CROWD else 9,
                 color=INK,
                 bbox=halo,
             )
         axes.set(xlim=(-0.04, 1.04), xticks=[], ylabel="Trophic level", ymargin=0.06)
+        if len(groups) > _CROWD:
+            ticks = np.arange(1, levels.max(), 0.5)
+            axes.set_yticks(_heights(ticks, levels), [f"{tick:g}" for tick in ticks])
         axes.spines["bottom"].set_visible(False)
         key(axes)
         return figure
@@ -81,12 +86,21 @@ def import_charts(plan: Plan, imported: Imported) -> dict[str, Chart]:
     caption = (
         "Larger dots have more biomass. Lines join predators to the prey that make up "
         f"{_LEAST_SHARE:.0%} or more of their diet, and are thicker for larger shares."
-    )
+    ) + " The axis is stretched where groups crowd." * (len(groups) > _CROWD)
     return {"web": Chart("The food web", caption, web), **charts}
 
 
 def _short(label: str) -> str:
     return label if len(label) <= 28 else label[:27] + "…"
+
+
+def _heights(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return where trophic levels stand on the page. In a large web, mostly by their rank."""
+    if len(levels) <= _CROWD:
+        return values
+    known = np.unique(levels.round(6))
+    even = np.linspace(known[0], known[-1], len(known))
+    return np.asarray(0.25 * values + 0.75 * np.interp(values, known, even))
 
 
 def _spread(levels: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ from fishdown.core.errors import InputError
 from fishdown.core.tables.table import slug
 
 _UNIT = re.compile(  # as in (t/km²/year) or (EUR/biomass), but not (inshore/offshore)
-    r"(?i)\s*[(\[](proportion|[^()\[\]]*/\s*(k?m\^?[²2]?|year|yr|day|biomass|t|kg|tonnes?)\b"
-    r"[^()\[\]]*)[)\]]$"
+    r"(?i)\s*[(\[\uff08](proportion|[^()\[\]\uff08]*/\s*"
+    r"(k?m\^?[²2]?|year|yr|day|biomass|t|kg|tonnes?)\b[^()\[\]]*)[)\]\uff09]$"
 )
 _BY_FLEET = ("landings", "catch", "discards", "dead discards", "discard mortality", "prices")
 _ROUNDING = 1e-5  # of a catch; EwE writes seven digits
