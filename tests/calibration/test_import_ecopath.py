@@ -182,7 +182,7 @@ def test_files_that_cannot_be_used_are_named(tmp_path):
         with pytest.raises(fishdown.InputError, match=message):
             fishdown.import_model("ecopath", *files)
     notes = fishdown.import_model("ecopath", *RPATH, tmp_path / "pedigree.csv").notes
-    assert "Not read, as the scenario has no use for them: pedigree.csv." in notes
+    assert "These files were not read: pedigree.csv." in notes
 
 
 def test_the_command_writes_a_scenario_that_runs_and_a_result_that_loads(tmp_path):

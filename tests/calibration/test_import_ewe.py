@@ -93,15 +93,22 @@ def test_accumulation_is_not_in_the_ee_of_a_stanza():
     assert "differs from the file's" not in said(result)
 
 
+def test_basic_estimates_alone_balance_and_say_what_that_took():
+    alone = case("ewe-estimates-unassimilated", "Basic estimates", "Diet composition")
+    both = imported(CASES / "ewe-estimates-unassimilated")
+    assert [column(each, "ee")["Mud"] for each in (alone, both)] == pytest.approx([5 / 6] * 2)
+    assert "Add Basic input" in said(alone)
+    assert "Add Basic input" not in said(both)
+
+
 def test_an_assumption_that_breaks_the_balance_takes_the_blame(pond):
-    with pytest.raises(
-        fishdown.InputError, match=r"Mud \(1.11.*share of 0.2.*Basic input"
-    ) as error:
-        case("ewe-estimates-unassimilated", "Basic estimates", "Diet composition")
+    folder = Path(shutil.copytree(CASES / "ewe-estimates-unassimilated", "worms"))
+    (folder / "Basic estimates.csv").unlink()
+    basic = folder / "Basic input.csv"
+    basic.write_text(basic.read_text("utf-8").replace("0.5", ""), "utf-8")
+    with pytest.raises(fishdown.InputError, match=r"Mud \(1.11.*share of 0.2") as error:
+        imported(folder)
     assert "raise their" not in str(error.value)
-    assert column(imported(CASES / "ewe-estimates-unassimilated"), "ee")["Mud"] == pytest.approx(
-        5 / 6
-    )
     with pytest.raises(fishdown.InputError, match=r"all discards die.*Discard mortality rate"):
         pond(Discards=bleak(6))
     with pytest.raises(fishdown.InputError, match="assumed no landings"):
@@ -211,7 +218,7 @@ def test_an_eiixml_gives_the_web_its_fleets_and_its_stanzas():
         "accumulation": -0.05,
         "recruitment_power": 1,
     }
-    final = fishdown.run(result.scenario, set={"time.end": 3.0}).final
+    final = fishdown.run(result.scenario, set={"time.end": 3.0, "indicators.status": False}).final
     assert final["biomass.pike_old"] == pytest.approx(1, rel=1e-6)
 
 

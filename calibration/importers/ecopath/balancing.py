@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fishdown.calibration.importers.ecopath.detritus import complete_supply
 from fishdown.calibration.importers.ecopath.ecosystem import describe_ecosystem, names_of
-from fishdown.calibration.importers.ecopath.fates import assume_fates
 from fishdown.calibration.importers.ecopath.model import CONSUMER, PRODUCER, Model, either
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError
@@ -37,11 +37,11 @@ def balance_model(model: Model) -> Solved:
     try:
         _find_turnover(model)
         _apply_rates(model)
-        if "fate" in model.assumed:
+        if "fate" in model.assumed or "inflow" in model.lacking:
             living = _living(model)
             faeces = np.nan_to_num(model.inputs["unassimilated"]) * living.qb
             waste = living.biomass * (living.pb * (1 - living.ee) + faeces)
-            assume_fates(model, waste[~model.dead].sum(), living.eaten[model.dead])
+            complete_supply(model, waste[~model.dead], living.eaten[model.dead])
         found = _solve(model)
     except InputError as error:
         raise InputError(_explain(model, str(error))) from None

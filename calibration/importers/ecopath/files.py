@@ -121,7 +121,7 @@ def sort_files(paths: Sequence[Path]) -> Sorted:
     used = [file.path for file in chosen.values()]
     notes = _add_partner(chosen)
     if unread := [file.path.name for file in listed + found if file.path not in used]:
-        notes.append(f"Not read, as the scenario has no use for them: {', '.join(unread)}.")
+        notes.append(f"These files were not read: {', '.join(unread)}.")
     tables = {kind: file.read() for kind, file in chosen.items() if kind != "eiixml"}
     return Sorted({kind: file.path for kind, file in chosen.items()}, tables, scenario, notes)
 

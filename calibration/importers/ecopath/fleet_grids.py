@@ -89,7 +89,9 @@ def add_fleets(model: Model, tables: Mapping[str, EcopathTable]) -> None:
         model.lacking["landings"] = "no landings, which Landings or Catch gives"
     if "catch" in amounts:
         miss = np.abs(model.landings + model.discards - amounts["catch"]) > 1e-3 * amounts["catch"]
-        model.note(np.any(miss, axis=1), "Landings and dead discards do not add up to Catch for {}.")
+        model.note(
+            np.any(miss, axis=1), "Landings and dead discards do not add up to Catch for {}."
+        )
 
 
 def _rest(catch: Array, part: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Where waste goes, when EwE's Detritus fate was not exported."""
+"""What feeds the detritus, when EwE's Detritus fate or Basic input was not exported."""
 
 import numpy as np
 
@@ -8,8 +8,39 @@ from fishdown.core.compiled.arrays import Array
 _MISSING = "No Detritus fate file was given, so"
 
 
-def assume_fates(model: Model, waste: float, eaten: Array) -> None:
-    """Share out the waste of all groups, given what is eaten of each pool."""
+def complete_supply(model: Model, waste: Array, eaten: Array) -> None:
+    """Assume what no file gives, from each living group's waste and what is eaten of each pool."""
+    if "fate" in model.assumed:
+        _assume_fates(model, waste.sum(), eaten)
+    if "inflow" in model.lacking:
+        _assume_inflow(model, waste, eaten)
+
+
+def _assume_inflow(model: Model, waste: Array, eaten: Array) -> None:
+    """Make up the supply of a pool that EwE balanced, and that our assumptions leave short."""
+    dead, ee = model.dead, model.published["ee"][model.dead]
+    inflow = np.nan_to_num(model.inputs["inflow"])
+    supply = inflow[dead] + waste @ model.fate[~dead]
+    supply += model.discards.sum(axis=0) @ model.discard_fate
+    passing = model.fate[dead] * (1 - np.eye(len(eaten)))
+    own = supply
+    for _ in eaten:
+        supply = own + np.maximum(supply - eaten, 0) @ passing
+    short = np.zeros(len(dead), dtype=bool)
+    short[dead] = low = (eaten > supply * (1 + 1e-6)) & (ee > 0) & (ee <= 1)
+    if low.any():
+        inflow[short] += eaten[low] / ee[low] - supply[low]
+        model.inputs["inflow"] = inflow
+        model.assumed.append("inflow")
+    model.note(
+        short,
+        "Basic estimates has no unassimilated shares or imports of detritus, and the assumed ones "
+        "feed {} too little. An import is assumed that gives the file's EE. Add Basic input for "
+        "the real values.",
+    )
+
+
+def _assume_fates(model: Model, waste: float, eaten: Array) -> None:
     if _fit_estimates(model, waste, eaten):
         model.note(model.dead, f"{_MISSING} fates are fitted to the EE in Basic estimates of {{}}.")
         return
