@@ -34,6 +34,10 @@ _MOST, _FEWEST = 12, 3
 _YOUNGER = 0.9
 """The share of the oldest stanza's biomass that is younger than its plus group."""
 
+_LAST_RECRUITS = 1e-100
+"""The fewest recruits of a living population. The integrator follows still smaller states one by
+one, and so would lose the proportions between classes."""
+
 # The columns of the tables `classes` and `stanza_rules`, and then of `stanza_places`.
 SHARE, MEAL, AGEING, ANABOLISM, MATURE, UNRIPE = range(6)
 EXPONENT, POWER, BALANCED, TREND = range(4)
@@ -175,7 +179,8 @@ def age(
             losses = threat[i, l] + mortality[i, l] * base[DEATH, i] + base[LOSS, i]
             more = losses * scale - rules[BALANCED] - rules[TREND]
             if youngest:
-                n_in = eggs[population, l] ** rules[POWER] / scale
+                last = _LAST_RECRUITS if appetite[i, l] > 0.0 else 0.0
+                n_in = max(eggs[population, l] ** rules[POWER], last) / scale
                 y_in = fed * n_in
             else:
                 y_in = x[row[younger] + before - 1, l] * grown_up
