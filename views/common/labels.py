@@ -20,7 +20,7 @@ _NAMED = {
 }
 """The tables whose second word is a name that the scenario chose."""
 
-_GROUPING = {"metiers", "trips", "rule", "links", "own"}
+_GROUPING = {"metiers", "trips", "rule", "links", "own", "stanzas"}
 _DIMENSIONS = ("time", "biomass", "effort", "money", "distance")
 _RULES: WeakKeyDictionary[Any, dict[Path, Parameter]] = WeakKeyDictionary()
 
