@@ -142,6 +142,12 @@ def stretch_time(dx: Array, pace: Array) -> None:
             dx[c, l] *= pace[c]
 
 
+def hasten(block: Block, pace: Array) -> None:
+    """Stretch the time of each row of a block's ecosystem."""
+    block.add(Phase.ADAPT, stretch_time, pace=pace)
+    block.stretched = True
+
+
 def _of_gears(plan: Layout) -> list[int]:
     """Return the pairs whose catchability is their gear's own."""
     fleets, found = plan.fleets, []
@@ -215,7 +221,7 @@ def find_rest(plan: Layout, parts: Parts, ecosystem: Balanced) -> Rest:
         area_share=np.ones(sea.patches),
         trend=by_metier,
     )
-    block.add(Phase.ADAPT, stretch_time, pace=pace)
+    hasten(block, pace)
     block.arrays["frozen"][0] = plan.timeline.start
     block.start(0, [0])
     _average_seasons(block)

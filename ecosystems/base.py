@@ -100,6 +100,8 @@ class Dynamics:
         flows: Indicators of its own, each with the row of a `memory` component. The step writes
             the flow, per unit of area and time, in that row of `exposed`.
         initial: The density of each component, where `ecosystem.initial` gives none.
+        jacobian: [row, row]: roughly that of the rates at `initial`. Rows that it shows to be fast
+            are integrated exponentially, which changes the run time and not the equations.
         gears: Its gears, by name.
         seasons: The steps in one turn of a cycle of its own, such as the year of an age model.
         carried: Arrays like those of `work`, which carry over between the seasons of one cycle.
@@ -126,6 +128,7 @@ class Dynamics:
     gears: Mapping[str, Gear] = field(default_factory=dict)
     seasons: int = 1
     carried: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    jacobian: Any = None
 
     def __post_init__(self) -> None:
         if (self.rates is None) == (self.step is None):

@@ -233,6 +233,7 @@ class ForagingArena(Ecosystem):
             components,
             rates=rates + [stanza_rates.age] * bool(classes),
             initial=np.repeat(found.biomass, counts).tolist(),
+            jacobian=_jacobian(tables, len(components), list(classes)),
             gears=gears,
             tables=tables,
             work={
@@ -293,3 +294,23 @@ def _tables(web: Web, found: Balance, accumulates: bool) -> dict[str, Any]:
         **weights,
         **{f"{k}_from": _sources(w) for k, w in weights.items()},
     }
+
+
+def _jacobian(tables: Mapping[str, Any], rows: int, stanzas: list[int]) -> Array:
+    """Return d(dB/dt)/dB in the balance at v = 2, where dA/db = 1/2. Stanzas are left at 0.
+
+    It takes no account of the scenario's own v, so that no run depends on others beside it.
+    """
+    base, meals = tables["base"], tables["meals"]
+    count, n = meals.shape
+    eaten = np.zeros((count, count))
+    eaten[:n] = meals.T + np.eye(n, count) * (meals.sum(axis=0) + base[OUTSIDE, :n])[:, None] / 2
+    found = base[GROWTH, :, None] * eaten
+    found[:, :n] -= meals / 2
+    dead = np.r_[base[DEATH, :n], base[LOSS, n:]]
+    found[n:] += tables["fates"].T @ (base[FAECES, :, None] * eaten + np.diag(dead))
+    found = found * base[PER_BIOMASS] - np.diag(tables["turnover"][tables["row"]])
+    found[stanzas] = 0.0
+    by_row = np.zeros((rows, rows))
+    by_row[np.ix_(tables["row"], tables["row"])] = found
+    return by_row

@@ -52,6 +52,9 @@ class Block:
     calm = False
     """Whether it runs in real time but leaves out all chance."""
 
+    stretched = False
+    """Whether each row's time is stretched, so that the ecosystem's Jacobian does not hold."""
+
     def __init__(self, plan: Layout, runs: int, mean_field: bool, reused: bool) -> None:
         self.plan, self.runs, self.width = plan, runs, runs * plan.sea.patches
         self.mean_field, self.reused = mean_field, reused

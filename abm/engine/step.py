@@ -7,6 +7,7 @@ import numpy as np
 from fishdown.abm.engine import clock
 from fishdown.abm.engine.block import Block
 from fishdown.abm.engine.phases import Phase
+from fishdown.core.compiled import stiff
 from fishdown.core.compiled.arrays import index, zeros
 from fishdown.core.compiled.integrate import integrate
 from fishdown.core.compiled.jit import Op, Program
@@ -128,12 +129,28 @@ def integration(block: Block, **given: Any) -> Op:
             flat[name] = block.arrays[name][rows.min() : rows.max() + 1].reshape(1, -1)
         rows, checked, width = index([0]), 1, width * checked
     programs = {"derivative": derivative(block), "sample": [], "conclude": []}
+    stage_now, run_work = index([0]), np.zeros((4, block.runs))  # not the derivative's
+    fast = _fast_part(block)
+    scope = {"stage_now": stage_now, "tried": run_work[1], "further": run_work[3]}
+    for name, function in (("hold", stiff.hold_fast_rows), ("release", stiff.move_fast_rows)):
+        programs[name] = [function.bind(block.arrays | scope | fast)] if fast else []
     return block.bind(
         integrate,
         rows=rows,
         checked=checked,
         stages=zeros(len(rows), 6, width),
         lane_work=zeros(3, width),
-        run_work=np.zeros((3, block.runs)),  # not the derivative's
+        run_work=run_work,
+        stage_now=stage_now,
         **flat | {name: Program(ops) for name, ops in programs.items()} | given,
     )
+
+
+def _fast_part(block: Block) -> dict[str, Any]:
+    """Return what the exponential stages need, if the ecosystem has rows that call for them."""
+    plan, dynamics = block.plan, block.plan.dynamics
+    if dynamics.jacobian is None or block.stretched:
+        return {}
+    usual, first = np.array(dynamics.initial), plan.state_rows["x"].start
+    fast = stiff.fast_part(dynamics.jacobian, usual, plan.timeline.dt, block.runs, block.width)
+    return fast and fast | {"fast_rows": fast["fast_rows"] + first}

@@ -12,10 +12,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from fishdown.abm.engine.phases import Phase
 from fishdown.abm.indicators.recorder import Request
 from fishdown.abm.plan import NATURE, Plan
-from fishdown.abm.rebalancing import stretch_time
+from fishdown.abm.rebalancing import hasten
 from fishdown.abm.simulation import Simulation
 from fishdown.core.compiled.arrays import Array
 
@@ -46,7 +45,7 @@ class _Hastened(Simulation):
 
     def _wire_parts(self) -> None:
         super()._wire_parts()
-        self.add(Phase.ADAPT, stretch_time, pace=self._pace)
+        hasten(self, self._pace)
 
 
 def unfished_biomass(plan: Plan, values: Mapping[str, Array], count: int) -> Array:

@@ -31,6 +31,20 @@ BURIED = 1e3 * VANISHED
 
 _NODES = (0.0, 0.2, 0.3, 0.6, 1.0, 0.875)
 _WEIGHTS = (37 / 378, 0.0, 250 / 621, 125 / 594, 0.0, 512 / 1771)
+TABLEAU = (
+    (0.2,),
+    (3 / 40, 9 / 40),
+    (0.3, -0.9, 1.2),
+    (-11 / 54, 2.5, -70 / 27, 35 / 27),
+    (1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096),
+    _WEIGHTS,
+)
+"""Butcher's rows: the weights of the slopes from the start to each stage, and to the end."""
+
+DOUBT = (-277 / 64512, 0.0, 6925 / 370944, -6925 / 202752, -277 / 14336, 277 / 7084)
+"""The fifth-order weights less the fourth-order ones."""
+
+_THIRD, _FOURTH, _FIFTH, _SIXTH = TABLEAU[1:5]
 _HUGE = 1e100
 
 
@@ -46,6 +60,9 @@ def integrate(
     derivative: Any,
     sample: Any,
     conclude: Any,
+    hold: Any,
+    release: Any,
+    stage_now: Index,
     stage_weight: Array,
     now: Array,
     time: Array,
@@ -71,6 +88,9 @@ def integrate(
         derivative: The program that gives the rates of change.
         sample: A program to run at the stages, for other integrals over the step.
         conclude: A program to run after each substep that was tried.
+        hold: A program to run before the rows move on from each stage. See `stiff`.
+        release: One to run after that.
+        stage_now: For those two, the number of the stage.
         stage_weight: [run]. For `sample`, the time that the stage stands for. For `conclude`, 1 if
             the substep was accepted and else 0.
         now: The time at the start of the step.
@@ -81,7 +101,7 @@ def integrate(
         stride: [run]. The substep to try first, kept from step to step.
         stages: [len(rows), 6, lane]. Scratch.
         lane_work: [3, lane]. Scratch.
-        run_work: [3, run]. Scratch.
+        run_work: [4, run]. Scratch. Row 1 has the substep, and `release` may put an error in row 3.
         failure_code: [run]. Set to 1 where a step could not be finished; that run is left alone.
     """
     h, error, slack = lane_work[0], lane_work[1], lane_work[2]
@@ -104,6 +124,8 @@ def integrate(
                 for r in range(runs):
                     stage_weight[r] = _WEIGHTS[stage] * tried[r]
                 execute(sample)
+            stage_now[0] = stage
+            execute(hold)
             for i in range(len(rows)):
                 row, k = rows[i], stages[i]
                 if stage < 5:
@@ -117,8 +139,10 @@ def integrate(
                         _bury(y, deep, h)
                     for l in range(len(error)):
                         error[l] = max(error[l], slack[l])
+            execute(release)
         _worst(error, worst)
         for r in range(runs):
+            worst[r] = max(worst[r], run_work[3, r])
             if worst[r] > 1.0:
                 _undo(state, depth, scarce, stages, rows, checked, r * lanes, lanes)
         if len(sample):
@@ -143,28 +167,25 @@ def integrate(
             failure_code[r] = 1
 
 
-# The rows of Butcher's tableau: the mean slope from the start to each stage, and to the end.
-
-
 @jit
 def _to_third(k1: float, k2: float) -> float:
-    return 3 / 40 * k1 + 9 / 40 * k2
+    return _THIRD[0] * k1 + _THIRD[1] * k2
 
 
 @jit
 def _to_fourth(k1: float, k2: float, k3: float) -> float:
-    return 0.3 * k1 - 0.9 * k2 + 1.2 * k3
+    return _FOURTH[0] * k1 + _FOURTH[1] * k2 + _FOURTH[2] * k3
 
 
 @jit
 def _to_fifth(k1: float, k2: float, k3: float, k4: float) -> float:
-    return -11 / 54 * k1 + 2.5 * k2 - 70 / 27 * k3 + 35 / 27 * k4
+    return _FIFTH[0] * k1 + _FIFTH[1] * k2 + _FIFTH[2] * k3 + _FIFTH[3] * k4
 
 
 @jit
 def _to_sixth(k1: float, k2: float, k3: float, k4: float, k5: float) -> float:
-    early = 1631 / 55296 * k1 + 175 / 512 * k2 + 575 / 13824 * k3
-    return early + 44275 / 110592 * k4 + 253 / 4096 * k5
+    early = _SIXTH[0] * k1 + _SIXTH[1] * k2 + _SIXTH[2] * k3
+    return early + _SIXTH[3] * k4 + _SIXTH[4] * k5
 
 
 @jit
@@ -175,8 +196,8 @@ def _to_end(k1: float, k3: float, k4: float, k6: float) -> float:
 @jit
 def _doubt(k1: float, k3: float, k4: float, k5: float, k6: float) -> float:
     """Return the fifth-order mean slope less the fourth-order one."""
-    early = -277 / 64512 * k1 + 6925 / 370944 * k3 - 6925 / 202752 * k4
-    return early - 277 / 14336 * k5 + 277 / 7084 * k6
+    early = DOUBT[0] * k1 + DOUBT[2] * k3 + DOUBT[3] * k4
+    return early + DOUBT[4] * k5 + DOUBT[5] * k6
 
 
 @jit
