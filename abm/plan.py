@@ -10,7 +10,7 @@ from fishdown.abm.fleets.entry import Entry
 from fishdown.abm.fleets.markets import Market
 from fishdown.abm.fleets.reading import read_fleets
 from fishdown.abm.fleets.side_flows import Bycatch, SideStocks
-from fishdown.abm.forcing.environment import Environment, field_names
+from fishdown.abm.forcing.environment import Environment, check_responses, field_names
 from fishdown.abm.forcing.maps import check_dates
 from fishdown.abm.forcing.noise import read_noise
 from fishdown.abm.forcing.scheduling import read_changes, read_sliders
@@ -91,6 +91,8 @@ class Plan(Layout):
     rest: rebalancing.Rest | None = None
     """Where a balanced web came to rest on its map."""
 
+    _reviewed = True  # until it is whole
+
     def __init__(self, scenario: Scenario, whole: "Plan | None" = None) -> None:
         super().__init__(scenario)
         with blame(scenario.source):
@@ -101,7 +103,7 @@ class Plan(Layout):
             _ = self.optimise.controls
             self.calibrate = Fitting.read(document.calibrate, "calibrate")
             self.condition = Conditioning.read(document.condition, "condition")
-            targets = self.condition.by_indicator
+            _ = self.condition.by_indicator
             self.economics = Economics.read(document.economics, "economics")
             if self.economics.terminal and not self.economics.discount:
                 raise InputError("economics.terminal needs economics.discount to be more than 0")
@@ -140,15 +142,23 @@ class Plan(Layout):
             self.uncertainty = Uncertainty(document.uncertainty, self.parameters)
             self.random |= bool(self.noise or self.vessels or self.uncertainty.draws)
             check_migration(self)
+            check_responses(self)
             if whole is None:
                 check_dates(self)
             if self.rebalanced:
                 self._rebalance(whole)
-            self.notes += self.unmapped()
+            self.notes.extend(self.unmapped())
             self.provenance = Provenance(require_table(document.provenance, "provenance"))
-            self.notes += review(
-                self, self.ecosystem, self.behaviours, self.features, self.noise, targets
-            )
+            self._reviewed = False
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of reading, and those of the review, which waits until someone asks for them."""
+        if not self._reviewed:
+            self._reviewed = True
+            parts = self.ecosystem, self.behaviours, self.features, self.noise
+            self._notes = self._notes + review(self, *parts, self.condition.by_indicator)
+        return self._notes
 
     def _by_word(self, names: Iterable[str]) -> dict[str, str]:
         return {word.casefold(): name for name in names for word in (self.labels[name], name)}

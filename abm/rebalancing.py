@@ -295,7 +295,7 @@ def _drift_notes(plan: Layout, trend: Array, moved: float) -> Iterator[str]:
 def start_at(rest: Rest, plan: Layout) -> None:
     """Give a plan the rescaled web and catchabilities, and its start where none is written."""
     parameters, cells = plan.parameters, plan.parameters.cells
-    plan.notes += rest.notes
+    plan.notes.extend(rest.notes)
     first = parameters.roles["pair.catchability"][0].start
     for j in _of_gears(plan):
         cells[first + j] = replace(cells[first + j], level=cells[first + j].level * rest.factors[j])

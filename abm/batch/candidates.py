@@ -60,6 +60,11 @@ class Families:
         """Return the families, with every value checked."""
         return list(self.each(candidates))
 
+    def own(self, candidates: Candidates) -> list[Family]:
+        """Return one family on the plan of the scenario as it stands."""
+        values = {key: np.asarray(given) for key, given in candidates.items()}
+        return [Family(self._plan_of({}, 0, ""), index(range(count(candidates))), values)]
+
     def each(self, candidates: Candidates) -> Iterator[Family]:
         """Yield the families one by one, so that their plans need not all be held."""
         numbers = {key: _numbers(values) for key, values in candidates.items()}

@@ -72,6 +72,7 @@ class Engine:
         progress: Progress | None = None,
         allow_failures: bool = False,
         finished: Callable[[Outcome, Index], None] | None = None,
+        as_rows: bool = False,
     ) -> Outcome:
         """Run every candidate on the same replicates.
 
@@ -83,8 +84,10 @@ class Engine:
             progress: See `Progress`.
             allow_failures: Return NaN for a run that blows up, and do not raise.
             finished: Told of candidates as soon as their scores and series are all in.
+            as_rows: The candidates are checked arrays for rows of the engine's own plan.
         """
-        families = self._families.sort(candidates or {})
+        sort = self._families.own if as_rows else self._families.sort
+        families = sort(candidates or {})
         document = families[0].plan.document
         numbers = replicate_numbers(document.replicates if replicates is None else replicates)
         seed = document.seed if seed is None else check_seed(seed)
@@ -103,7 +106,7 @@ class Engine:
                 outcome.add(task, part)
                 if finished and task.columns.stop >= len(numbers):
                     finished(outcome, task.members)
-        for maps in outcome.fields.values():
+        for maps in outcome.fields.values() if len(numbers) > 1 else ():
             maps /= len(numbers)
         return outcome
 

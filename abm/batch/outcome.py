@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Outcome:
     Attributes:
         plan: The plan of the first candidate.
         request: What was asked for.
-        scores: For each metric, [candidate, replicate].
+        table: [metric, candidate, replicate]. `scores` has the same by name.
         series: [indicator, then limit; candidate, replicate, time].
         first_breach: [limit, candidate, replicate]: a time, or infinity.
         fields: For each field, [candidate, time, label, patch]: the mean over replicates.
@@ -32,12 +33,17 @@ class Outcome:
 
     plan: Plan
     request: Request
-    scores: dict[str, Array]
+    table: Array
     series: Array
     first_breach: Array
     fields: dict[str, Array]
     state: Array
     failures: dict[tuple[int, int], str] = field(default_factory=dict)
+
+    @cached_property
+    def scores(self) -> dict[str, Array]:
+        """For each metric, [candidate, replicate]."""
+        return dict(zip(_metrics(self.request), self.table, strict=True))
 
     @property
     def times(self) -> Array:
@@ -61,8 +67,7 @@ class Outcome:
     def add(self, task: Task, part: Part) -> None:
         """Put a task's part in place. Maps are summed one replicate at a time, in order."""
         place = (task.members, task.columns)
-        for scores, found in zip(self.scores.values(), part.scores, strict=True):
-            scores[place] = found
+        self.table[:, *place] = part.scores
         if part.series is not None:
             self.series[:, *place] = part.series
         if part.first_breach is not None:
@@ -70,6 +75,9 @@ class Outcome:
         if part.state is not None:
             self.state[place] = part.state
         for name, frames in part.maps.items():
+            if len(self.fields[name]) == self.table.shape[2] == 1:  # large maps are slow to copy
+                self.fields[name] = frames[None, :, :, 0, 0]
+                continue
             for position, member in enumerate(task.members):
                 for replicate in range(frames.shape[3]):
                     self.fields[name][member] += frames[:, :, position, replicate]
@@ -97,12 +105,16 @@ def allocate(
     return Outcome(
         plan,
         request,
-        {name: np.empty((total, replicates)) for name in request.metrics},
+        np.empty((len(_metrics(request)), total, replicates)),
         np.empty((columns, total, replicates, times)),
         np.empty((limits, total, replicates)),
         {name: np.zeros((total, *shape)) for name, shape in maps},
         np.empty((total, replicates, *state)),
     )
+
+
+def _metrics(request: Request) -> dict[str, None]:
+    return dict.fromkeys(request.metrics)
 
 
 def recorded_numbers(plan: Plan, request: Request) -> int:

@@ -37,7 +37,7 @@ class Block:
 
     Attributes:
         each_step: Which of `ASSESS`, `CATCH` and `VESSELS` every step needs.
-        each_stage: Which of `DRIVE`, `ASSESS` and `CATCH` the differential equations need.
+        each_stage: Which of `DRIVE`, `ASSESS`, `CATCH` and `EARN` the differential equations need.
         each_row: Which of those, and of `LEVELS`, must run before a row is measured.
         closures: Whether options can close.
         mortality_moves: Whether fishing mortality changes within a continuous step.

@@ -125,12 +125,13 @@ class Catalogue:
 
     def needs(self, name: str) -> str:
         """Return the setting that would offer an indicator, if it is of a kind that is left out."""
-        offered = {known.partition(".")[0] for known in self.indicators}
         for kinds, setting in (
             (OF_STATUS, "indicators.status = true"),
             (OF_DISTRIBUTION, "indicators.distribution = true and more than one patch"),
         ):
-            if name.partition(".")[0] in kinds and offered.isdisjoint(kinds):
+            if name.partition(".")[0] in kinds and not any(
+                known.partition(".")[0] in kinds for known in self.indicators
+            ):
                 return setting
         return ""
 

@@ -32,8 +32,7 @@ class Layout:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.catalogue = scenario, Catalogue()
-        self.notes: list[str] = []
-        """What the user may not expect, such as a default that was applied."""
+        self._notes: list[str] = []
         self.state_names: list[str] = []
         self.state_rows: dict[str, slice] = {}
         self.parts: dict[str, object] = {}
@@ -44,6 +43,11 @@ class Layout:
         """What each fleet's effort is multiplied by: the sea's area, in a rebalanced web."""
         self.random = False
         """Whether any part draws random numbers."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user may not expect, such as a default that was applied."""
+        return self._notes
 
     def parts_of(self, kind: type) -> dict[str, Any]:
         """Return the instruments of one kind, by name."""

@@ -44,6 +44,7 @@ class Phase(Enum):
     SHOCK = "let storms and die-offs take their share"
 
     # At each stage of a continuous step.
+    EARN = "find the earnings alone, where nothing needs the whole of CATCH"
     RATES = "find the rates of change of stocks and habitat"
     ADAPT = "find those of the fleets"
     SAMPLE = "add the stage to the mean flows"

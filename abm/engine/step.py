@@ -116,6 +116,7 @@ def derivative(block: Block) -> list[Op]:
     phases = [Phase.DRIVE, Phase.TERMS] if driven else []
     phases += [Phase.FISH] if driven or block.mortality_moves else []
     phases += [phase for phase in (Phase.ASSESS, Phase.CATCH) if phase in block.each_stage]
+    phases += [Phase.EARN] * (Phase.EARN in block.each_stage and Phase.CATCH not in phases)
     return block.ops(*phases, Phase.RATES, Phase.ADAPT)
 
 

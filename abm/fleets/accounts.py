@@ -108,7 +108,13 @@ def set_payoff(
     """Write the payoff of each option, in money per unit effort."""
     lanes, q_by_lane, value_by_lane = payoff.shape[1], q_varies[0], value_varies[0]
     for m in range(len(payoff)):
-        for l in range(0, lanes, TILE):
+        if lanes == 1:  # a tile would be all but empty
+            alone = 0.0 - outlay[m, 0]
+            for j in range(first_pair[m], first_pair[m + 1]):
+                c, worth = pair_component[j], value[j, 0] - (quota_cost[j, 0] if priced else 0.0)
+                alone += worth * q[j, 0] * weight[c] * exposed[c, 0]
+            payoff[m, 0] = alone
+        for l in range(0, lanes if lanes > 1 else 0, TILE):
             total = tile(0.0) - load(outlay, m, l)
             for j in range(first_pair[m], first_pair[m + 1]):
                 c, net = pair_component[j], read(value, j, l, value_by_lane)
@@ -138,16 +144,26 @@ def settle_accounts(
     pair_component: Index,
     q_varies: Index,
     value_varies: Index,
+    itemised: int,
 ) -> None:
-    """Write each pair's catch and each option's profit before fixed costs, per unit time."""
+    """Write each option's profit before fixed costs, and if `itemised` each pair's catch."""
     q_by_lane, value_by_lane = q_varies[0], value_varies[0]
     for m in range(len(earnings)):
+        if earnings.shape[1] == 1:  # a tile would be all but empty
+            alone = 0.0
+            for j in range(first_pair[m], first_pair[m + 1]):
+                c = pair_component[j]
+                caught[j, 0] = catch_rate(q[j, 0], power[m, 0], exposed[c, 0], weight[c])
+                alone += value[j, 0] * caught[j, 0]
+            earnings[m, 0] = alone - spent[m, 0] * effort[m, 0]
+            continue
         for l in range(0, earnings.shape[1], TILE):
             income, E = tile(0.0), load(power, m, l)
             for j in range(first_pair[m], first_pair[m + 1]):
                 c = pair_component[j]
                 catch = catch_rate(read(q, j, l, q_by_lane), E, load(exposed, c, l), weight[c])
-                store(caught, j, l, catch)
+                if itemised:
+                    store(caught, j, l, catch)
                 income = income + read(value, j, l, value_by_lane) * catch
             costs = load(spent, m, l) * load(effort, m, l)
             store(earnings, m, l, income - costs)
@@ -225,6 +241,7 @@ def wire(block: Block) -> None:
     )
     marginal = index([crowded and fleet.marginal for fleet in fleets.all])
     block.add(Phase.ASSESS, set_payoff, marginal=marginal, priced=bool(block.plan.parts))
-    block.add(Phase.CATCH, settle_accounts)
+    block.add(Phase.CATCH, settle_accounts, itemised=True)
+    block.add(Phase.EARN, settle_accounts, itemised=False)
     if arrays["landed"] is not arrays["caught"]:
         block.add(Phase.CATCH, land)

@@ -154,7 +154,8 @@ class SideStocks(Feature):
             block.add(
                 Phase.ASSESS, sell, scope, money=arrays["payoff"], amount=block.lanes(metiers) + 1
             )
-            block.add(Phase.CATCH, sell, scope, money=arrays["earnings"], amount=arrays["effort"])
+            for phase in (Phase.CATCH, Phase.EARN):
+                block.add(phase, sell, scope, money=arrays["earnings"], amount=arrays["effort"])
 
 
 def _declare(feature: str, kind: type[Section], tables: Any, plan: Layout) -> list[str]:

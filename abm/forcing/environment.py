@@ -110,14 +110,7 @@ class Environment(Feature):
 
     def idle_keys(self, plan: Layout) -> Idle:
         """Yield the environments that nothing responds to."""
-        links = _links(plan)
-        for row in (row for pairs in links.values() for row, _ in pairs):
-            if (key := plan.parameters.cells[row].key)[0] == self.name:
-                raise InputError(
-                    f"{'.'.join(key)} follows an environment or a habitat, as only other "
-                    "parameters may; give it a map, a schedule or a curve of depth"
-                )
-        followed = {curve.of for curve in links}
+        followed = {curve.of for curve in _links(plan)}
         for name in (name for name in self.tables if name not in followed):
             yield f"environment.{name}", f'no curve has of = "{name}"'
 
@@ -126,6 +119,16 @@ class Environment(Feature):
         for name in self.tables:
             field, change = (block.role(f"environment.{name}.{k}") for k in ("value", "change"))
             block.add(Phase.LINK, add_change, field=field, change=change)
+
+
+def check_responses(plan: Layout) -> None:
+    """Refuse an environment that follows another."""
+    for row in (row for pairs in _links(plan).values() for row, _ in pairs):
+        if (key := plan.parameters.cells[row].key)[0] == Environment.name:
+            raise InputError(
+                f"{'.'.join(key)} follows an environment or a habitat, as only other "
+                "parameters may; give it a map, a schedule or a curve of depth"
+            )
 
 
 def wire_responses(block: Block) -> None:

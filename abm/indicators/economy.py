@@ -62,15 +62,20 @@ def sum_grounds_by_port(
     pairs: Index,
     port_of: Index,
     out: Array,
+    lane_work: Array,
 ) -> None:
     """Add a fleet's results in each patch to that patch's port. Fixed costs follow the shares."""
     patches = len(port_of)
+    catch = lane_work[0]
     for m in range(len(earnings)):
+        fill(catch, 0.0)
+        for j in range(pairs[m], pairs[m + 1]):
+            for l in range(len(catch)):
+                catch[l] += landed[j, l]
         for r in range(out.shape[2]):
             for z in range(patches):
                 l, port = r * patches + z, port_of[z]
-                for j in range(pairs[m], pairs[m + 1]):
-                    out[_CATCH, port, r] += landed[j, l]
+                out[_CATCH, port, r] += catch[l]
                 out[_PROFIT, port, r] += earnings[m, l] - share[m, l] * overhead[l]
                 out[_AT_SEA, port, r] += effort[m, l] * per_effort[l] * vessels
 

@@ -4,6 +4,7 @@ Viability and its parts, time in crisis and NPV follow Doyen et al. (2017).
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -48,6 +49,12 @@ def less_is_better(metric: str) -> bool:
 def npv_indicator(plan: Layout) -> str:
     """Return the indicator whose present value is the NPV."""
     return "cash" if "cash" in plan.catalogue.indicators else "profit"
+
+
+def parse_metrics(plan: Layout, wanted: Iterable[str]) -> dict[str, tuple[str, str | None]]:
+    """Parse many metrics at once."""
+    yearly = {name: (name.partition(".")[0], None) for name in yearly_metrics(plan)}
+    return {metric: yearly.get(metric) or parse_metric(plan, metric) for metric in wanted}
 
 
 def parse_metric(plan: Layout, metric: str) -> tuple[str, str | None]:
@@ -176,6 +183,15 @@ def mean(scores: Array) -> Array:
     known = ~np.isnan(scores)
     with np.errstate(invalid="ignore"):
         return np.where(known, scores, 0.0).sum(axis=-1) / known.sum(axis=-1)
+
+
+def intervals(names: Iterable[str], table: Array) -> dict[str, tuple[float, float]]:
+    """Return the interval of each metric, from [metric, replicate]."""
+    if table.shape[1] > 1:
+        return {name: interval(name, scores) for name, scores in zip(names, table, strict=True)}
+    found = dict.fromkeys(names, (math.nan, math.nan))
+    chances = ((i, name) for i, name in enumerate(found) if name.startswith("viability"))
+    return found | {name: interval(name, table[i]) for i, name in chances}
 
 
 def interval(metric: str, scores: Array) -> tuple[float, float]:

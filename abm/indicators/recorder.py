@@ -72,6 +72,12 @@ def _find(plan: Layout, name: str) -> Indicator:
 @kernel
 def average_flows(sums: Array, flows: Index, running: Array, flags: Index, samples: int) -> None:
     """Add up flows through a period, and at its last step replace them by their mean."""
+    if sums.shape[1] == 1:  # one run is a loop over flows
+        for i in range(len(flows)):
+            running[i, 0] = (0.0 if flags[clock.OPENS] else running[i, 0]) + sums[flows[i], 0]
+        for i in range(len(flows) if flags[clock.CLOSES] else 0):
+            sums[flows[i], 0] = running[i, 0] / samples
+        return
     for i in range(len(flows)):
         row, total = sums[flows[i]], running[i]
         if flags[clock.OPENS]:
@@ -92,6 +98,12 @@ def combine(
     for i in range(len(starts)):
         for part in range(1 + (starts[i, 2] >= 0)):
             out, place = (run_work, 0) if part else (current, i)
+            if len(divisor) == 1:  # a tile would be all but empty
+                alone = 0.0
+                for term in range(starts[i, part], starts[i, part + 1]):
+                    alone += weights[term] * sums[rows[term], 0]
+                out[place, 0] = alone
+                continue
             for r in range(0, len(divisor), TILE):
                 total = tile(0.0)
                 for term in range(starts[i, part], starts[i, part + 1]):
@@ -151,7 +163,7 @@ class Recorder:
     def __init__(self, block: Block, request: Request) -> None:
         self._block, self._request = block, request
         plan, timeline = block.plan, block.plan.timeline
-        self._parsed = {name: metrics.parse_metric(plan, name) for name in request.metrics}
+        self._parsed = metrics.parse_metrics(plan, request.metrics)
         kinds = {kind for kind, _ in self._parsed.values()}
         judged = bool(plan.constraints) and (
             request.limits or bool(kinds & {"viability", "time_in_crisis", "margin"})
@@ -169,6 +181,7 @@ class Recorder:
         self.current = block.remember(
             "current", zeros(len(self.names) + len(self._limits), block.runs)
         )
+        self._sort_metrics()
         self._wire_indicators([_find(plan, name) for name in self.names])
         self._wire_limits()
         self._wire_statistics()
@@ -190,7 +203,10 @@ class Recorder:
         parts = viability_parts(self._limits)
         statistics = self._statistics() if self._followed else {}
         scores = np.empty((len(self._parsed), self._block.runs))
-        for score, (metric, (kind, name)) in zip(scores, self._parsed.items(), strict=True):
+        for kind, (places, rows) in self._by_statistic.items():
+            scores[places] = (self.current if kind == "final" else statistics[kind])[rows]
+        for place, metric, kind in self._others:
+            score = scores[place]
             if kind == "viability":
                 held = np.isinf(self.first_breach[parts[metric]]).all(axis=0)
                 untested = parts[metric] and self._applying.isdisjoint(parts[metric])
@@ -203,13 +219,21 @@ class Recorder:
                 score[:] = (self._room / np.where(self._size > 0, self._size, 1.0)).min(axis=0)
             elif kind == "npv":
                 score[:] = self._npv()
-            elif kind == "final":
-                score[:] = self.current[self.names[name or ""]]
-            elif self._years and name is None:
+            elif self._years:
                 score[:] = self._years.score(metric)
-            else:
-                score[:] = statistics[kind][self._followed[name]]
         return scores
+
+    def _sort_metrics(self) -> None:
+        """Group the statistics of indicators, of which there can be thousands, by their kind."""
+        found: dict[str, list[tuple[int, int]]] = {}
+        self._others = []
+        for place, (metric, (kind, name)) in enumerate(self._parsed.items()):
+            if name is None or kind == "npv":
+                self._others.append((place, metric, kind))
+            else:
+                rows = self.names if kind == "final" else self._followed
+                found.setdefault(kind, []).append((place, rows[name]))
+        self._by_statistic = {kind: index(pairs).T for kind, pairs in found.items()}
 
     def _statistics(self) -> dict[str, Array]:
         count, mean, squares = self._moments
@@ -324,7 +348,7 @@ class Recorder:
         self._present = block.remember("present", np.zeros(block.runs))
         if plan.timeline.continuous:
             block.tally_rows.append(plan.state_rows["worth"].start)
-            block.each_stage.add(Phase.CATCH)
+            block.each_stage.add(Phase.EARN)
             rate = metrics.discount_rate
             block.add(Phase.ADAPT, rate, metrics.discounting(plan), until=plan.timeline.end)
             if plan.economics.terminal and not plan.timeline.instant:

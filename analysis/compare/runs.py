@@ -46,14 +46,12 @@ class Runs:
 
 
 def _pack(outcome: Outcome) -> bytes:
-    file, scores = io.BytesIO(), np.array(list(outcome.scores.values()))
-    parts = scores, outcome.series, outcome.first_breach, outcome.state, *outcome.fields.values()
-    np.savez(file, *parts)
+    file, maps = io.BytesIO(), outcome.fields.values()
+    np.savez(file, outcome.table, outcome.series, outcome.first_breach, outcome.state, *maps)
     return file.getvalue()
 
 
 def _unpack(data: bytes, plan: Plan, request: Request) -> Outcome:
     scores, series, first_breach, state, *maps = np.load(io.BytesIO(data)).values()
     fields = dict(zip((field.name for field in plan.catalogue.fields), maps, strict=True))
-    scored = dict(zip(request.metrics, scores, strict=True))
-    return Outcome(plan, request, scored, series, first_breach, fields, state)
+    return Outcome(plan, request, scores, series, first_breach, fields, state)

@@ -11,9 +11,9 @@ import fishdown
 from docs.make_reference import TABLES, section_at, variants
 from fishdown import FishdownError, Scenario
 from fishdown.abm.batch.engine import Engine
+from fishdown.abm.batch.repeats import full_request
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import built_in
-from fishdown.api.run import full_request
 from fishdown.core.files import Files
 from fishdown.ecosystems.base import Ecosystem
 from tests.fisheries import CHOOSERS, RULES, SEAS, fishery

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import pandas as pd
 
 from fishdown.abm.batch.engine import Engine, Progress
+from fishdown.abm.batch.repeats import full_request
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis.compare.comparison import stakes, with_variants
@@ -19,7 +20,7 @@ from fishdown.analysis.compare.paired import Difference, paired
 from fishdown.analysis.compare.runs import Runs
 from fishdown.analysis.resolution import Scores, prepare_checks
 from fishdown.api.results import Charts, Folder, Result, command, journal_beside, load, prepare
-from fishdown.api.run import RunResult, full_request, run_checks, with_maps
+from fishdown.api.run import RunResult, run_checks, with_maps
 from fishdown.api.stored import JSON, Saved, Stored, numbers, optional
 from fishdown.core.errors import InputError, shown
 from fishdown.views.common.checks import GridCheck, StepCheck, with_checks

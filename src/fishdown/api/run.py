@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 
 from fishdown.abm import profiles
-from fishdown.abm.batch.engine import Engine, Outcome
+from fishdown.abm.batch.engine import Outcome
+from fishdown.abm.batch.repeats import run_in_full
 from fishdown.abm.indicators import metrics
-from fishdown.abm.indicators.recorder import Request
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source
 from fishdown.analysis import attribution
@@ -77,8 +77,7 @@ def run(
     plan = Plan(with_maps(prepare(scenario, set, seed, replicates, out, overwrite), maps))
     checks = prepare_checks({"": plan}, step=check_step, grid=check_grid)
     with progress_bar("Running", progress) as advance:
-        engine = Engine(plan, full_request(plan), threads, scheduler)
-        outcome = engine.run(progress=advance)
+        outcome = run_in_full(plan, threads, scheduler, advance)
     result = RunResult._from_outcome(outcome)
     if attribute:
         names, runs = list(outcome.request.series), outcome.series.shape[2]
@@ -88,8 +87,9 @@ def run(
         result.attribution = dict(zip(names, map(attribution.split, paths), strict=True))
         if "trophic_level" in names:
             result._twin_levels = held[:, names.index("trophic_level")]
-    scores = {metric: values[0] for metric, values in outcome.scores.items()}
-    run_checks(result, checks, {"": scores}, threads, scheduler, progress)
+    if checks:
+        scores = {metric: values[0] for metric, values in outcome.scores.items()}
+        run_checks(result, checks, {"": scores}, threads, scheduler, progress)
     return result
 
 
@@ -116,13 +116,6 @@ def run_checks(
     for check in checks:
         with progress_bar(f"Checking the {check.kind}", progress) as advance:
             setattr(result, f"{check.kind}_check", check.run(scores, threads, scheduler, advance))
-
-
-def full_request(plan: Plan) -> Request:
-    """Return the request for everything that a scenario can record."""
-    return Request(
-        list(plan.catalogue.indicators), metrics.all_metrics(plan), limits=True, fields=True
-    )
 
 
 class RunResult(Result):
@@ -193,24 +186,22 @@ class RunResult(Result):
         )
         series.insert(0, "time", np.tile(times, len(replicates)))
         series.insert(0, "replicate", np.repeat(replicates, len(times)))
-        scores = {name: outcome.scores[name][0] for name in metrics.headline_metrics(plan)}
+        kept, table = list(outcome.request.metrics), outcome.table[:, 0]
+        scores = {name: table[kept.index(name)] for name in metrics.headline_metrics(plan)}
         limits = {"time": times}
-        for k, limit in enumerate(plan.constraints):
-            first = np.where(
-                np.isinf(outcome.first_breach[k, 0]), np.nan, outcome.first_breach[k, 0]
-            )
+        breaches, bounds = outcome.first_breach[:, 0], outcome.series[len(names) :, 0]
+        breaches = np.where(np.isinf(breaches), np.nan, breaches).round(10)
+        medians = np.median(bounds, axis=1) if len(replicates) > 1 and len(bounds) else bounds[:, 0]
+        for limit, first, median in zip(plan.constraints, breaches, medians, strict=True):
             column = f"first_breach.{limit.name}"
-            scores[column] = np.fmin(first.round(10), scores.get(column, np.nan))
-            limits[f"{limit.name}.{limit.side}"] = np.median(
-                outcome.series[len(names) + k, 0], axis=0
-            )
-        table = np.array([values[0] for values in outcome.scores.values()])
+            scores[column] = np.fmin(first, scores[column]) if column in scores else first
+            limits[f"{limit.name}.{limit.side}"] = median
         result = cls(
             plan.scenario,
             series,
             fields_dataset(outcome),
-            dict(zip(outcome.scores, metrics.mean(table).tolist(), strict=True)),
-            dict(zip(outcome.scores, map(metrics.interval, outcome.scores, table), strict=True)),
+            dict(zip(kept, metrics.mean(table).tolist(), strict=True)),
+            metrics.intervals(kept, table),
             pd.DataFrame({"replicate": replicates, **scores}),
             pd.DataFrame(limits),
         )

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishdown.abm.batch.engine import Engine
+from fishdown.abm.batch.repeats import full_request
 from fishdown.abm.indicators.metrics import headline_metrics
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario, Source, built_in
 from fishdown.api.results import Folder
-from fishdown.api.run import full_request
 from fishdown.core.paths import user_path
 from fishdown.core.storage.folders import check_free, publish
 from fishdown.views.common.page import basis, outline, scenario_notes, title_of

@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fishdown
 from fishdown import ComputationError, Scenario
 from fishdown.abm.batch.engine import Engine
+from fishdown.abm.batch.repeats import full_request
 from fishdown.abm.equations import Equations
 from fishdown.abm.indicators.recorder import Request
 from fishdown.abm.plan import Plan
 from fishdown.abm.simulation import Simulation
-from fishdown.api.run import full_request
 from tests.helpers import CONTINUOUS, STATE, harvest, series, stock
 
 BUSY = Scenario.read("coast").with_values(
