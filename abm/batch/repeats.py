@@ -46,10 +46,8 @@ def run_in_full(
     if values is None:
         first, values, engine = plan, {}, Engine(plan, full_request(plan), threads, scheduler)
     outcome = engine.run(values, seed=plan.document.seed, progress=progress, as_rows=True)
-    size = (
-        plan.numbers_per_run + recorded_numbers(plan, engine.request)
-    ) * plan.document.replicates
-    if scheduler is None and size <= _KEPT_NUMBERS and _all_ours(plan):
+    size = plan.numbers_per_run + recorded_numbers(plan, engine.request)
+    if scheduler is None and size * plan.document.replicates <= _KEPT_NUMBERS and _all_ours(plan):
         _last[:] = [(first, threads, engine)]
     return replace(outcome, plan=plan)
 
@@ -81,28 +79,22 @@ def _new_rows(first: Plan, plan: Plan) -> dict[str, Array] | None:
     for key, value in values.items():
         for row in parameters.rows(key):
             expected[row] = value[0]
-    levels = (cell.level for cell in plan.parameters.cells)
-    same = len(expected) == len(plan.parameters.cells) and all(
-        a is b
-        or (a == b if isinstance(a, float) and isinstance(b, float) else np.array_equal(a, b))
-        for a, b in zip(expected, levels, strict=True)
-    )
-    return (
-        values
-        if same and list(plan.catalogue.indicators) == list(first.catalogue.indicators)
-        else None
-    )
+    levels = [cell.level for cell in plan.parameters.cells]
+    same = len(levels) == len(expected) and all(map(_equal, levels, expected))
+    indicators = list(plan.catalogue.indicators) == list(first.catalogue.indicators)
+    return values if same and indicators else None
+
+
+def _equal(a: float | Array, b: float | Array) -> bool:
+    return a == b if isinstance(a, float) and isinstance(b, float) else np.array_equal(a, b)
 
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
     """Yield each dotted key at which two documents differ, with both values."""
     if old is new:
         return
-    if (
-        isinstance(old, Mapping)
-        and isinstance(new, Mapping)
-        and (list(old) == list(new) or not key)
-    ):
+    tables = isinstance(old, Mapping) and isinstance(new, Mapping)
+    if tables and (list(old) == list(new) or not key):  # the order of fleets or rules counts
         for name in old.keys() | new.keys():
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif signature(old) != signature(new):

@@ -128,4 +128,7 @@ def affordable(plan: Layout, uniform: bool) -> bool:
 def _cheap(plan: Layout, uniform: Callable[[], bool]) -> bool:
     species = len(plan.dynamics.rows("fish"))
     small = species <= _FEW and species * len(plan.dynamics.components) <= _SMALL
+    # Age classes in continuous time are stiff under the hard fishing that the search tries.
+    counted = any(c.kind == "fish" and not c.weight for c in plan.dynamics.components)
+    small &= not (counted and plan.dynamics.continuous)
     return small and bool(plan.fleets.all) and (plan.sea.patches == 1 or uniform())

@@ -132,7 +132,7 @@ def hold_fast_rows(
                 u, v = u + inwards[m, i] * f, v + inwards[m + 1, i] * f
             store(forcing, now * parts + m, l, u)
             store(forcing, now * parts + m + 1, l, v)
-    # With one patch a tile holds several runs. Otherwise it may run on into the next, which follows.
+    # With one patch a tile holds several runs. Otherwise it may spill into a run not yet done.
     patches = lanes // len(tried)
     span = lanes if patches == 1 else patches
     for row in range(now, now + 1 + (now == 5)):

@@ -218,7 +218,7 @@ def test_an_eiixml_gives_the_web_its_fleets_and_its_stanzas():
         "accumulation": -0.05,
         "recruitment_power": 1,
     }
-    final = fishdown.run(result.scenario, set={"time.end": 3.0, "indicators.status": False}).final
+    final = fishdown.run(result.scenario, set={"time.end": 3.0}).final
     assert final["biomass.pike_old"] == pytest.approx(1, rel=1e-6)
 
 

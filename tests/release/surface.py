@@ -1,7 +1,7 @@
 """The public surface as plain data, and the commands whose results are kept for good.
 
-`python -m tests.release.surface` adds what is new to `public.json` and `format-1/`. It removes and
-replaces nothing, since what was released stays.
+`python -m tests.release.surface` adds what is new to the last of `PINS`, and to `format-1/`. It
+removes and replaces nothing, since what was released stays. Each release has a file of pins.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ from fishdown.cli.app import app
 from fishdown.core.schema import Section
 
 HERE = Path(__file__).parent
-PINNED, STORED = HERE / "public.json", HERE / "format-1"
+PINS, STORED = [HERE / "public.json", HERE / "public-2.json"], HERE / "format-1"
 
 SHORT = "--set time.end=4"
 EFFORT = "fleets.coastal.effort"
@@ -108,20 +108,31 @@ def surface():
     return found
 
 
+def pinned(files=PINS):
+    """Return all that these releases pinned."""
+    found = {}
+    for file in files:
+        for holder, names in json.loads(file.read_text()).items():
+            found[holder] = [*found.get(holder, ()), *names]
+    return found
+
+
 def _extend():
     os.chdir(STORED)
     for name in (own for own in COMMANDS if not Path(own).exists()):
         with contextlib.suppress(SystemExit):
             main(arguments(name, name))
-    pinned = json.loads(PINNED.read_text()) if PINNED.exists() else {}
+    known, latest = pinned(), pinned(PINS[-1:])
     now = surface()
     for name in COMMANDS:
         own = vars(fishdown.load(name))
         now[f"attributes {name}"] = sorted(key for key in own if not key.startswith("_"))
     for holder, names in now.items():
-        pinned[holder] = list(dict.fromkeys([*pinned.get(holder, ()), *names]))
-    lines = (f"{json.dumps(key)}: {json.dumps(own)}" for key, own in sorted(pinned.items()))
-    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        new = [name for name in dict.fromkeys(names) if name not in known.get(holder, ())]
+        if new or holder not in known:
+            latest[holder] = [*latest.get(holder, ()), *new]
+    lines = (f"{json.dumps(key)}: {json.dumps(own)}" for key, own in sorted(latest.items()))
+    PINS[-1].write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":

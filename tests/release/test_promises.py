@@ -7,9 +7,9 @@ import pytest
 from matplotlib import pyplot
 
 import fishdown
-from tests.release.surface import COMMANDS, PINNED, STORED, arguments, surface
+from tests.release.surface import COMMANDS, STORED, arguments, pinned, surface
 
-PUBLIC = json.loads(PINNED.read_text())
+PUBLIC = pinned()
 HINT = "add it with `python -m tests.release.surface`, if it is meant to last"
 
 

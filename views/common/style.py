@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogFormatterMathtext
 
 from fishdown.core.compiled.arrays import Array
 from fishdown.views.common.fonts import fit_fonts
@@ -68,8 +68,18 @@ class Layout(ConstrainedLayoutEngine):
         """Lay the figure out. Matplotlib calls this before it draws."""
         for axes in fig.axes:
             _wrap(axes)
+            _plain_logarithms(axes)
         fit_fonts(fig)
         return super().execute(fig)
+
+
+def _plain_logarithms(axes: Axes) -> None:
+    """Label logarithmic axes in plain text, as this style would show matplotlib's own as TeX."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter())
 
 
 def _wrap(axes: Axes) -> None:
