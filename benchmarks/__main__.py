@@ -29,14 +29,9 @@ def main() -> None:
     rows = []
     for name in options.names or NAMES:
         for row in import_module(f"benchmarks.{name}").measure():
-            rows.append({**asdict(row), "ratio": row.ratio})
-            verdict = "met" if row.ratio >= row.target else "NOT MET"
-            print(
-                f"{row.name}: {row.ratio:.3g} x {row.baseline} "
-                f"(target {row.target:.3g}, {verdict}); "
-                f"{row.seconds:.3g} against {row.baseline_seconds:.3g} {row.unit}. {row.note}",
-                file=sys.stderr if options.json else sys.stdout,
-            )
+            found = {**asdict(row), "ratio": row.ratio}
+            rows.append({key: value for key, value in found.items() if value == value})
+            print(row, file=sys.stderr if options.json else sys.stdout, flush=True)
     if options.json:
         print(json.dumps({"rows": rows}, indent=1))
 

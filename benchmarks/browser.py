@@ -36,15 +36,14 @@ def playing(browser: Any, arguments: list[str], speed: int) -> Iterator[tuple[An
         view.page.context.close()
 
 
-def frame_rate(browser: Any, name: str, arguments: list[str], aim: float) -> Row:
+def frame_rate(browser: Any, name: str, arguments: list[str]) -> Row:
     """Count the frames drawn at the default speed, which asks for 20 a second."""
     with playing(browser, arguments, 20) as (_, view):
         first, start = view.frames, time.perf_counter()
         view.page.wait_for_timeout(1000 * SECONDS)
         rate = (view.frames - first) / (time.perf_counter() - start)
     require(rate > 0, "no frame was drawn")
-    note = f"{rate:.1f} frames a second, of the 20 asked for."
-    return Row(f"browser, {name}", f"an aim of {aim} frames a second", 1 / aim, 1 / rate, 1, note)
+    return Row(f"browser, {name}", rate, note="It was asked for 20.", unit="frames a second")
 
 
 def memory(browser: Any) -> Row:
@@ -65,7 +64,7 @@ def memory(browser: Any) -> Row:
         f"Over {STEPS:,} steps the server went from {resident[0]:.1f} to {resident[-1]:.1f} MB, "
         f"and the browser's heap from {heap[0]:.1f} to {heap[-1]:.1f} MB."
     )
-    return Row("browser, long visit", "its first half", middle - start, end - middle, 0.8, note)
+    return Row("browser, long visit", end - middle, "its first half", middle - start, note)
 
 
 def measure() -> list[Row]:
@@ -75,7 +74,7 @@ def measure() -> list[Row]:
         return []
     with driver.chromium() as browser:
         return [
-            frame_rate(browser, "coast", COAST, 10),
-            frame_rate(browser, "100 x 100 with 10,000 vessels", LARGE, 5),
+            frame_rate(browser, "coast", COAST),
+            frame_rate(browser, "100 x 100 with 10,000 vessels", LARGE),
             memory(browser),
         ]

@@ -1,19 +1,18 @@
-"""One candidate of a search on `guiana`, against NumPy vectorised over its 100 paths."""
+"""Candidate plans for `guiana`, against NumPy vectorised over 100 paths."""
 
 from collections.abc import Callable, Iterator
 from importlib.resources import files
-from typing import Any
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, require, timed
+import fishdown
+from benchmarks.harness import Row, in_turns, require
 from fishdown import Scenario
-from fishdown.analysis.optimise.problem import over_runs
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.compiled.jit import kernel
 from fishdown.core.compiled.random import fold, normal, replicate_keys, stream
-from fishdown.core.limits import cores
 
 PATHS, MONTHS, SWITCH, CANDIDATES = 100, 360, 180, 120
 SCENARIO = Scenario.read("guiana")
@@ -115,34 +114,26 @@ def numpy_scorers() -> tuple[Scorer, Scorer]:
     return by_month, all_months
 
 
-def population() -> tuple[Array, dict[str, list[float]]]:
-    """Return [candidate, period, fleet] of efforts around a viable plan, and the same by key."""
-    viable = np.array([[4968, 14184, 1728, 3120], [11178, 21276, 5184, 3900]])
-    efforts = viable * np.random.default_rng(0).uniform(0.7, 1.3, (CANDIDATES, 2, 4))
-    return efforts, {
-        f"fleets.{fleet}.effort@{date}": efforts[:, period, f].tolist()
-        for period, date in enumerate((0, SWITCH))
-        for f, fleet in enumerate(FLEETS)
-    }
-
-
 def measure() -> list[Row]:
-    """Time a population of candidates on each side, after a first one has drawn the noise."""
-    efforts, candidates = population()
-    jobs: list[Callable[[], Any]] = [
-        lambda score=score: np.array([score(own) for own in efforts]).T for score in numpy_scorers()
-    ]
-    for threads in (1, cores()):
-        ours = over_runs(SCENARIO, METRICS, range(PATHS), threads)
-        jobs.append(lambda ours=ours: list(ours(candidates).values()))
-    expected = jobs[0]()
-    for job in jobs[1:]:
-        require(np.allclose(job(), expected, rtol=1e-9, atol=0), "the NPVs or viabilities differ")
-    # In turns, so that all sides meet the same moods of a shared machine.
-    times = np.min([[timed(job, 1)[0] for job in jobs] for _ in range(7)], axis=0)
-    by_month, all_months, one, every = (times / CANDIDATES).tolist()
+    """Time a sweep over efforts around a viable plan, and NumPy on the same plans and noise."""
+    viable = np.array([[4968, 14184, 1728, 3120], [11178, 21276, 5184, 3900]], dtype=float)
+    keys = [f"fleets.{fleet}.effort@{date}" for date in (0, SWITCH) for fleet in FLEETS]
+    seeds = count()
+
+    def with_fishdown() -> pd.DataFrame:
+        width = 0.3 + 1e-6 * next(seeds)
+        ends = np.outer(viable, [1 - width, 1 + width]).tolist()
+        vary = dict(zip(keys, map(tuple, ends), strict=True))
+        options = {"samples": CANDIDATES, "outputs": METRICS, "replicates": PATHS, "seed": 0}
+        return fishdown.sweep(SCENARIO, vary, threads=1, **options).rows
+
+    rows = with_fishdown()
+    efforts = rows[keys].to_numpy().reshape(-1, *viable.shape)
+    jobs = [lambda score=score: [score(own) for own in efforts] for score in numpy_scorers()]
+    for job in jobs:
+        require(np.allclose(job(), rows[[*METRICS]], 1e-9, 0), "the NPVs or viabilities differ")
+    by_month, all_months, seconds = in_turns(*jobs, with_fishdown)
     return [
-        Row(f"candidate, {ours}", f"NumPy over {axes} on one thread", baseline, seconds, 4)
+        Row(f"{CANDIDATES} plans", seconds, f"NumPy over {axes}", baseline)
         for axes, baseline in (("paths", by_month), ("paths and months", all_months))
-        for ours, seconds in (("one thread", one), (f"all {cores()} cores", every))
     ]

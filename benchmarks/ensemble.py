@@ -5,10 +5,8 @@ import time
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from benchmarks.harness import Row, require, timed
-from fishdown import Scenario
-from fishdown.abm.batch.engine import Engine
-from fishdown.abm.indicators.recorder import Request
+import fishdown
+from benchmarks.harness import Row, in_turns, nudged, require, timed
 
 EFFORTS = np.linspace(0.1, 1.5, 1000)
 END = 100.0
@@ -33,16 +31,12 @@ def with_scipy(method: str, tolerance: float) -> np.ndarray:
     return np.array([run.y[:, -1] for run in runs]).T
 
 
-def engine_for(tolerance: float) -> Engine:
-    """Return an engine on one core, from reading the scenario onwards."""
+def with_fishdown(tolerance: float, outputs: tuple[str, ...] = STATE) -> np.ndarray:
+    """Return [state, run] at the end, from a sweep on one core."""
     values = {"time.end": END, "time.step": END, "time.tolerance": tolerance}
-    return Engine(Scenario.read("adaptive-harvest").with_values(values), Request(metrics=STATE), 1)
-
-
-def with_fishdown(engine: Engine) -> np.ndarray:
-    """Return [state, run] at the end."""
-    outcome = engine.run({"fleets.coastal.effort": EFFORTS})
-    return np.array([outcome.metric(name) for name in STATE])
+    vary = {"fleets.coastal.effort": EFFORTS * (1 + (nudged(1.0) - 1) / 1000)}
+    result = fishdown.sweep("adaptive-harvest", vary, outputs=outputs, set=values, threads=1)
+    return result.rows[[*STATE]].to_numpy().T
 
 
 def measure() -> list[Row]:
@@ -59,22 +53,19 @@ def measure() -> list[Row]:
                 break
     _, allowed, method, theirs = min(rivals)
     for ours in np.geomspace(1e-5, 1e-9, 25).tolist():
-        engine = engine_for(ours)
-        if (error := np.abs(with_fishdown(engine) - exact).max()) <= allowed:
+        if (error := np.abs(with_fishdown(ours) - exact).max()) <= allowed:
             break
     require(error <= allowed, f"our error of {error:.1e} is above SciPy's {allowed:.1e}")
-    jobs = (
-        (lambda: with_scipy(method, theirs), 1),
-        (lambda: with_fishdown(engine_for(ours)), 50),
-        (lambda: with_fishdown(engine), 50),
-    )
-    # In turns, so that all sides meet the same moods of a shared machine.
-    baseline, whole, batch = np.min(
-        [[timed(*job, time.process_time)[0] for job in jobs] for _ in range(5)], axis=0
-    ).tolist()
+    turns = [
+        [*in_turns(lambda: with_scipy(method, theirs), rounds=1), *in_turns(job, rounds=30)]
+        for job in [lambda: with_fishdown(ours)] * 4
+    ]
+    baseline, seconds = np.min(turns, axis=0).tolist()
+    (everything,) = in_turns(lambda: with_fishdown(ours, ()), rounds=2)
     rival = f"a loop over solve_ivp ({method})"
     note = f"Largest error {error:.1e}; SciPy's {allowed:.1e}."
+    searches = "Stock status needs two MSY searches for each run."
     return [
-        Row("ensemble", rival, baseline, whole, 300, note),
-        Row("ensemble, a further batch", rival, baseline, batch, 300, note),
+        Row("ensemble, final state only", seconds, rival, baseline, note),
+        Row("ensemble, every output", everything, rival, baseline, searches),
     ]

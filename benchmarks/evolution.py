@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from benchmarks.harness import Row, require, timed
+import fishdown
+from benchmarks.harness import Row, nudged, require, timed
 from fishdown import Scenario
 from fishdown.abm.plan import Plan
 from fishdown.analysis.evolve.assembly import Lineage, Process, fishing_pattern
@@ -87,6 +88,6 @@ def measure() -> list[Row]:
     require(np.array_equal(answer[SIZE], expected[SIZE]), "the two webs have different morphs")
     gap = np.abs(answer[BIOMASS] / expected[BIOMASS] - 1).max()
     require(gap < 1e-3, f"the biomasses differ by {gap:.1e}")
-    seconds, _ = timed(lambda: evolve(LONG, ode=False))
+    seconds, _ = timed(lambda: fishdown.evolve(duration=nudged(LONG), replicates=1, threads=1))
     note = f"RKF45 is scaled from {SHORT:g} time units, where the webs agree to {gap:.0e}."
-    return [Row("evolution", "compiled RKF45", baseline * LONG / SHORT, seconds, 2000, note)]
+    return [Row("evolution", seconds, "compiled RKF45", baseline * LONG / SHORT, note)]

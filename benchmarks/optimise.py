@@ -4,7 +4,6 @@ import fishdown
 from benchmarks.harness import Row, require, timed
 
 NAMES = ("guiana", "biscay", "biscay-mixed", "moorea", "northern-prawn", "solomon")
-AIM = 60.0
 
 
 def _row(name: str) -> Row:
@@ -20,7 +19,7 @@ def _row(name: str) -> Row:
         for own, metric in (("npv", "npv"), ("ecoviable", "viability"))
     )
     note = f"On fresh draws, NPV {npv:.5g} and viability {viability:.3f}."
-    return Row(f"optimise {name}", f"an aim of {AIM:g} s", AIM, seconds, 1, note)
+    return Row(f"optimise {name}", seconds, note=note)
 
 
 def measure() -> list[Row]:

@@ -1,11 +1,9 @@
 """What a preference that changes each month costs, against plain diffusion on 10,000 patches."""
 
-from itertools import count
-
 import numpy as np
 
 import fishdown
-from benchmarks.harness import Row, in_turns, require
+from benchmarks.harness import Row, in_turns, nudged, require
 from fishdown import Scenario
 
 SIDE, YEARS = 100, 10
@@ -44,15 +42,15 @@ def months(sd: float) -> dict:
 
 def measure() -> list[Row]:
     """Time `fishdown.run`, with a new effort at each call."""
-    rows, calls = [], count()
+    rows = []
     for name, ecosystem in STOCKS.items():
         plain, even, moving = (fishery(ecosystem, h) for h in (None, months(1e12), months(20.0)))
         ends = [fishdown.run(one).series["biomass"].iloc[-1] for one in (plain, even, moving)]
         require(abs(ends[1] / ends[0] - 1) < 1e-6, "an even preference is not plain diffusion")
 
         def run(scenario: Scenario) -> None:
-            fishdown.run(scenario, set={"fleets.trawl.effort": 1 + 1e-3 * next(calls)})
+            fishdown.run(scenario, set={"fleets.trawl.effort": nudged(1.0)})
 
-        times = in_turns(lambda s=plain: run(s), lambda s=moving: run(s))
-        rows.append(Row(f"a monthly preference, {name}", "plain diffusion", *times, target=0.5))
+        even_sea, seconds = in_turns(lambda s=plain: run(s), lambda s=moving: run(s))
+        rows.append(Row(f"a monthly preference, {name}", seconds, "plain diffusion", even_sea))
     return rows

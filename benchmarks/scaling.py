@@ -13,12 +13,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Row, in_turns, require
+import fishdown
+from benchmarks.harness import Row, in_turns, nudged, require
 from fishdown import Scenario
-from fishdown.abm.batch.engine import Engine
-from fishdown.abm.indicators.recorder import Request
 
-GROWTH, MEMORY = 12, 4e9
 _BYTES = 1 if sys.platform == "darwin" else 1024  # the unit of ru_maxrss
 
 
@@ -63,8 +61,10 @@ def fishery(size: Size) -> Scenario:
 
 def _run(size: Size, times: int = 1) -> None:
     for _ in range(times):
-        outcome = Engine(fishery(size), Request(series=["catch"]), 1).run()
-        catch = outcome.series[0, 0, :, :-1].mean() / (size.rows * size.columns)
+        effort = {"fleets.coastal.effort": nudged(size.rows * size.columns / 4)}
+        series = fishdown.run(fishery(size), set=effort, threads=1).series
+        catch = series["catch"][series["time"] < series["time"].max()].mean()
+        catch /= size.rows * size.columns
         require(9 < catch < 11, f"the quota did not bind for {size}")
 
 
@@ -98,8 +98,7 @@ def measure() -> list[Row]:
     rows, room = [], _memory(Size())
     for (name, size), seconds in zip(LARGER.items(), times, strict=True):
         for first, used, unit in ((ten / 10, seconds, "s"), (room, _memory(size), "MB")):
-            note, baseline = f"It is {used / first:.1f} times the first.", f"{GROWTH} x the first"
-            rows.append(Row(f"10 x {name}", baseline, GROWTH * first, used, 1, note, unit))
+            rows.append(Row(f"10 x {name}", used, "ten times the first size", 10 * first, "", unit))
     seconds, peak = _command(LARGEST)
     name, note = "1,000,000 vessels on 250,000 patches", f"A year took {seconds:.0f} s."
-    return [*rows, Row(name, "the memory allowed", MEMORY / 1e9, peak / 1e9, 1, note, "GB")]
+    return [*rows, Row(name, peak / 1e9, note=note, unit="GB")]

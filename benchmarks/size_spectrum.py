@@ -5,12 +5,8 @@ look for them.
 """
 
 import sys
-import time
 import tomllib
-from collections.abc import Callable
 from functools import partial
-from itertools import count
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,11 +14,9 @@ from scipy import fft
 from scipy.linalg.blas import dtbsv
 
 import fishdown
-from benchmarks.harness import Row, in_turns, require
-from fishdown.abm.batch.engine import Engine
-from fishdown.abm.indicators.recorder import Request
+from benchmarks.harness import DATA, Row, in_turns, nudged, require
 
-FOLDER = Path(__file__).parent.parent.parent / "shared" / "data" / "north-sea"
+FOLDER = DATA / "north-sea"
 TABLES = ("species", "gear", "effort", "state_1967")
 
 
@@ -111,13 +105,6 @@ class WithNumpy:
         return np.array(biomass).T / 1e6
 
 
-def _busy(job: Callable[[], object]) -> float:
-    """Return a job's time on this thread's core. A run is shorter than a busy machine's pauses."""
-    start = time.thread_time()
-    job()
-    return time.thread_time() - start
-
-
 def measure() -> list[Row]:
     """Time the faster of two NumPy versions, and ours. Both record each species' yearly biomass."""
     if not FOLDER.is_dir():
@@ -128,26 +115,22 @@ def measure() -> list[Row]:
     imported = fishdown.import_model(
         "mizer", *files, set={f"ecosystem.{key}": value for key, value in keys.items()}
     )
-    request = Request([f"biomass.{name}" for name in imported.groups["name"]])
-    engine = Engine(imported.scenario, request, 1)
-    rivals = {method: WithNumpy(method) for method in ("FFT", "matrix products")}
-    ours = engine.run().series[:, 0, 0]
-    error = max(np.abs(rival.run() / ours - 1).max() for rival in rivals.values())
+    names = [f"biomass.{name}" for name in imported.groups["name"]]
+
+    def run_with(key: str, value: float) -> np.ndarray:
+        result = fishdown.run(imported.scenario, set={key: nudged(value)}, threads=1)
+        return result.series[names].to_numpy().T
+
+    changes = {"fleets.cod.multiplier": 1.0, "ecosystem.kappa": keys["kappa"]}
+    methods = ("FFT", "matrix products")
+    ours = fishdown.run(imported.scenario).series[names].to_numpy().T
+    error = max(np.abs(WithNumpy(method).run() / ours - 1).max() for method in methods)
     require(error < 1e-8, f"the biomasses differ by {error:.1e}")
-    agreement = f"They agree to {error:.0e}. Set-up is left out."
-    # In turns, so that all sides meet the same moods of a shared machine.
-    jobs = [engine.run, *(rival.run for rival in rivals.values())]
-    seconds, *theirs = np.min([[_busy(job) for job in jobs] for _ in range(30)], axis=0).tolist()
-    baseline, method = min(zip(theirs, rivals, strict=True))
-    rows = [Row("size_spectrum", f"NumPy with {method}", baseline, seconds, 5, agreement)]
-    calls = count(1)
-
-    def run_with(key: str, value: float) -> None:
-        changed = {key: value * (1 + next(calls) / 1000)}
-        fishdown.run(imported.scenario, set=changed, threads=1)
-
-    for key, value in (("fleets.cod.multiplier", 1.0), ("ecosystem.kappa", keys["kappa"])):
-        whole, rival = in_turns(partial(run_with, key, value), lambda: WithNumpy(method).run())
-        note = f"fishdown.run with a new {key} at each call."
-        rows.append(Row("size_spectrum", "NumPy with its set-up", rival, whole, 1, note))
+    rivals = [lambda method=method: WithNumpy(method).run() for method in methods]
+    rows = []
+    for key, value in changes.items():
+        seconds, *theirs = in_turns(partial(run_with, key, value), *rivals, rounds=15)
+        baseline, method = min(zip(theirs, methods, strict=True))
+        name, note = f"North Sea, with a new {key}", f"They agree to {error:.0e}."
+        rows.append(Row(name, seconds, f"NumPy with {method}", baseline, note))
     return rows

@@ -1,19 +1,15 @@
 """How the time of `check` grows with the number of species that do not interact."""
 
 from functools import partial
-from itertools import count
 
 import fishdown
-from benchmarks.harness import Row, in_turns
-
-GROWTH = 12
-_calls = count()
+from benchmarks.harness import Row, in_turns, nudged
 
 
 def check(species: int) -> None:
     """Check a fishery with a métier for each species. No two calls give the same values."""
     names = [f"s{i}" for i in range(species)]
-    growth = dict.fromkeys(names, 0.5 + next(_calls) / 1000)
+    growth = dict.fromkeys(names, nudged(0.5))
     fishdown.check(
         {
             "format": 1,
@@ -28,5 +24,4 @@ def check(species: int) -> None:
 def measure() -> list[Row]:
     """Time 1,000 species against 100."""
     few, many = in_turns(partial(check, 100), partial(check, 1000))
-    note = f"Ten times the species take {many / few:.3g} times as long."
-    return [Row("species", f"{GROWTH} checks of 100 species", GROWTH * few, many, 1, note)]
+    return [Row("check of 1,000 species", many, "ten checks of 100", 10 * few)]

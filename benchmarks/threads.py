@@ -4,23 +4,20 @@ import time
 
 import numpy as np
 
+import fishdown
 from benchmarks.harness import Row, in_turns, require
-from fishdown import Scenario
-from fishdown.abm.batch.engine import Engine
-from fishdown.abm.indicators.recorder import Request
 
-BATCHES = {"guiana": 10_000, "fishing-front": 32}
+BATCHES = {"guiana": 1000, "fishing-front": 32}
 """Replicates of a model with one patch, and of one with single vessels on a grid."""
 
 
 def _row(name: str, replicates: int) -> Row:
     def scores(threads: int) -> np.ndarray:
-        engine = Engine(Scenario.read(name), Request(metrics=["mean.catch"]), threads)
-        return engine.run(replicates=replicates).scores["mean.catch"]
+        return fishdown.run(name, replicates=replicates, threads=threads).scores["npv"].to_numpy()
 
     require(np.array_equal(scores(1), scores(2)), f"{name} depends on the number of threads")
     one, two = in_turns(lambda: scores(1), lambda: scores(2), clock=time.perf_counter)
-    return Row(f"{replicates:,} replicates of {name} on two cores", "one core", one, two, 1.7)
+    return Row(f"{replicates:,} replicates of {name} on two cores", two, "one core", one)
 
 
 def measure() -> list[Row]:

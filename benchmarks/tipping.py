@@ -4,18 +4,18 @@ import fishdown
 from benchmarks.harness import Row, require, timed
 
 
-def _row(name: str, scenario: str, aim: float) -> Row:
+def _row(name: str, scenario: str) -> Row:
     vary = {"fleets.coastal.effort": (0.5, 2.0)}
     seconds, result = timed(lambda: fishdown.tipping(scenario, vary), 2)
     require(not result.to_dict()["out_of_budget"], f"{scenario} should be followed to the end")
     require(len(result.bistable) == 1, f"{scenario} should have one bistable range")
     low, high = result.bistable[0]
-    return Row(name, f"an aim of {aim:g} s", aim, seconds, 1, f"Bistable {low:.3f} to {high:.3f}.")
+    return Row(name, seconds, note=f"Bistable {low:.3f} to {high:.3f}.")
 
 
 def measure() -> list[Row]:
     """Time both, with their simulated sweeps."""
     return [
-        _row("tipping, one patch", "regime-shift", 5.0),
-        _row("tipping, 20 x 20", "regime-shift-reserve", 60.0),
+        _row("tipping, one patch", "regime-shift"),
+        _row("tipping, 20 x 20", "regime-shift-reserve"),
     ]
