@@ -1,3 +1,4 @@
+# Zensical reads this. Run it as `python -m zensical`, so that it finds docs/mathml.py.
 site_name: fishdown
 site_description: "An agent-based fishing simulator: adaptive fleets on spatial food webs"
 use_directory_urls: false  # so that the built pages open from a disk
@@ -6,17 +7,13 @@ exclude_docs: |
   __pycache__/
 
 theme:
-  name: material
   font: false
   icon:
     logo: material/fish
-  palette:
-    primary: teal
   features:
     - content.code.copy
     - navigation.footer
     - navigation.sections
-    - navigation.tabs
 extra_css: [manual.css]
 
 plugins:
@@ -41,96 +38,75 @@ plugins:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
+  - pymdownx.arithmatex:
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
+  - docs.mathml:MathML
   - toc:
       permalink: true
 
 validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 nav:
   - Start:
       - Overview: index.md
       - tutorial.md
-  - Guides:
-      - Fishing down: fishing-down.md
+      - commands.md
+      - browser.md
+  - Explore fishing down and regime shifts:
+      - fishing-down.md
       - regime-shifts.md
+      - early-warnings.md
       - evolved-webs.md
-      - reserves.md
-      - viability.md
-      - advice.md
+  - Describe your fishery:
+      - scenarios.md
+      - Ecosystems:
+          - Overview: ecosystems/README.md
+          - community: ecosystems/community.md
+          - predator-prey: ecosystems/predator-prey.md
+          - size-web: ecosystems/size-web.md
+          - foraging-arena: ecosystems/foraging-arena.md
+          - age-structured: ecosystems/age-structured.md
+          - length-structured: ecosystems/length-structured.md
+          - size-spectrum: ecosystems/size-spectrum.md
+          - coral-reef: ecosystems/coral-reef.md
+          - coral-algae: ecosystems/coral-algae.md
+      - seascapes.md
+      - living-sea.md
+      - fleets.md
+      - policy.md
+      - extending.md
+  - Fit it to your data:
+      - import.md
       - condition.md
       - calibrate.md
       - observed-maps.md
-      - surveys.md
-      - clusters.md
-      - extending.md
-      - own-rules.md
-  - Reference:
-      - Look-up:
-          - commands.md
-          - reference/commands.md
-          - reference/python.md
-          - reference/keys.md
-          - reference/ecosystem-keys.md
-          - reference/scenarios.md
-          - Indicators and metrics: indicators.md
-      - The fishery:
-          - scenarios.md
-          - tables.md
-          - Ecosystems:
-              - Overview: ecosystems/README.md
-              - community: ecosystems/community.md
-              - predator-prey: ecosystems/predator-prey.md
-              - size-web: ecosystems/size-web.md
-              - foraging-arena: ecosystems/foraging-arena.md
-              - age-structured: ecosystems/age-structured.md
-              - length-structured: ecosystems/length-structured.md
-              - size-spectrum: ecosystems/size-spectrum.md
-              - coral-reef: ecosystems/coral-reef.md
-              - coral-algae: ecosystems/coral-algae.md
-          - habitat.md
-          - living-sea.md
-          - seascapes.md
-          - maps.md
-          - gis.md
-          - gridded-data.md
-          - grid.md
-          - fleets.md
-          - vessels.md
-          - side-flows.md
-          - policy.md
-          - economics.md
-          - quotas.md
-      - Experiments and searches:
-          - compare.md
-          - operating-models.md
-          - sweeps.md
-          - sensitivity.md
-          - optimise.md
-          - trade-offs.md
-          - tree.md
-          - evolve.md
-          - ensembles.md
-      - Stability:
-          - equilibria.md
-          - tipping.md
-          - basins.md
-          - early-warnings.md
-          - yields.md
-          - Large seascapes: large-systems.md
-      - Other tools:
-          - browser.md
-          - mesa.md
-          - import.md
-          - import-ecopath.md
-          - import-mizer.md
-  - About:
+  - Test management:
+      - advice.md
+      - compare.md
+      - reserves.md
+      - viability.md
+      - optimise.md
+      - sweeps.md
+  - Look it up:
+      - reference/commands.md
+      - reference/python.md
+      - reference/scenarios.md
+      - reference/keys.md
+      - reference/ecosystem-keys.md
+      - reference/values.md
+      - reference/indicators.md
+      - reference/files.md
+      - reference/results.md
+      - reference/analyses.md
+      - reference/compatibility.md
+  - About the model:
       - odd.md
-      - validation.md
-      - gallery.md
       - reproduce.md
+      - reference/validation.md
+      - reference/gallery.md
       - performance.md
       - architecture.md
-      - compatibility.md

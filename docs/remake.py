@@ -1,4 +1,4 @@
-"""Write validation.md, gallery.md and the gallery's images from `fishdown reproduce`.
+"""Write reference/validation.md, reference/gallery.md and their images from `fishdown reproduce`.
 
 `python docs/remake.py` runs every study. Given the folder of a full run, it uses that instead.
 It also rewrites the counts in the README.
@@ -22,7 +22,8 @@ from fishdown.views.reproduce.summary import HEADINGS, cells, count_listing
 from fishdown.views.reproduce.verdicts import tally
 
 DOCS = Path(__file__).parent
-IMAGES = Path("images", "gallery")
+PAGES = DOCS / "reference"
+IMAGES = Path("..", "images", "gallery")  # from the pages
 MARK = "<!-- Written by docs/remake.py. Edit that, or runs/published/. -->"
 
 VALIDATION = """\
@@ -30,7 +31,7 @@ VALIDATION = """\
 
 {mark}
 
-This page is the output of [`fishdown reproduce`](reproduce.md), which recomputes the main results
+This page is the output of [`fishdown reproduce`](../reproduce.md), which recomputes the main results
 of five sources. Their figures are in the [gallery](gallery.md). In a clone, `python docs/remake.py`
 remakes both pages.
 
@@ -63,7 +64,7 @@ tables, without the authors' code.
   results differ only because the source rounded them or drew few replicates. The tolerances and
   bounds were set with our results known.
 - The rows of a study share one model and often one run, so they are not separate tests. Which
-  results to list was our choice, and [some are left out](reproduce.md#what-is-not-recomputed).
+  results to list was our choice, and [some are left out](../reproduce.md).
 """
 
 GALLERY = """\
@@ -71,7 +72,7 @@ GALLERY = """\
 
 {mark}
 
-The main figures of five sources, as [`fishdown reproduce`](reproduce.md) draws them from its own
+The main figures of five sources, as [`fishdown reproduce`](../reproduce.md) draws them from its own
 runs. [Validation](validation.md) sets their numbers beside the published ones. In a clone,
 `python docs/remake.py` remakes both pages. The last section shows a built-in scenario of our own.
 """
@@ -92,7 +93,7 @@ WARMING = """
 def keep(figure: Path, name: str) -> None:
     """Put a figure among the gallery's images, in fewer colours."""
     small = Image.open(figure).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
-    small.save(DOCS / IMAGES / name, optimize=True)
+    small.save(PAGES / IMAGES / name, optimize=True)
 
 
 def warming_coast() -> str:
@@ -160,8 +161,8 @@ def remake(result: fishdown.ReproduceResult) -> None:
     if list(result.tables) != list(catalogue()):
         sys.exit(f"The pages need every study. Failed: {result.failures or 'none'}")
     studies, rows = (result.to_dict()[key] for key in ("studies", "rows"))
-    shutil.rmtree(DOCS / IMAGES, ignore_errors=True)
-    (DOCS / IMAGES).mkdir()
+    shutil.rmtree(PAGES / IMAGES, ignore_errors=True)
+    (PAGES / IMAGES).mkdir()
     with tempfile.TemporaryDirectory() as scratch:
         for path in (result.save(Path(scratch, "result")) / "figures").iterdir():
             keep(path, path.name)
@@ -183,8 +184,8 @@ def remake(result: fishdown.ReproduceResult) -> None:
         for figure, chart in catalogue()[name].module.charts(result.tables[name]).items():
             image = f"![{chart.title}]({IMAGES.as_posix()}/{name}-{figure}.png)"
             gallery += f"\n**{chart.title}.** {chart.caption}\n\n{image}\n"
-    (DOCS / "validation.md").write_text(validation, encoding="utf-8")
-    (DOCS / "gallery.md").write_text(gallery + warming_coast(), encoding="utf-8")
+    (PAGES / "validation.md").write_text(validation, encoding="utf-8")
+    (PAGES / "gallery.md").write_text(gallery + warming_coast(), encoding="utf-8")
     readme = DOCS.parent / "README.md"
     headline = textwrap.fill(tally(rows), 100)
     text = re.sub(r"^Of \d+ published.*(\n.+)*", headline, readme.read_text("utf-8"), flags=re.M)

@@ -63,7 +63,7 @@ def test_a_row_that_was_stored_without_a_basis_is_not_called_independent(results
 
 
 def test_the_validation_page_has_the_same_verdicts(results):
-    page = (ROOT / "docs/validation.md").read_text("utf-8").splitlines()
+    page = (ROOT / "docs/reference/validation.md").read_text("utf-8").splitlines()
     verdicts = {row[0]: row[4] for line in page if len(row := line[2:].split(" | ")) > 4}
     for row in pd.concat(each.rows for each in results.values()).itertuples():
         assert (verdicts[row.claim] == "yes") == row.agrees

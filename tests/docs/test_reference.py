@@ -27,8 +27,8 @@ def subclasses(kind):
 
 
 def test_the_reference_is_current(maker):
-    stored = {path.name: path.read_text("utf-8") for path in maker.FOLDER.glob("*.md")}
-    del stored["python.md"]  # MkDocs fills it in
+    pages = {path.name: path.read_text("utf-8") for path in maker.FOLDER.glob("*.md")}
+    stored = {name: text for name, text in pages.items() if maker.NOTICE in text}
     assert stored == maker.pages(), "run `python docs/make_reference.py`"
 
 

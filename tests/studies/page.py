@@ -1,4 +1,4 @@
-"""Reading `docs/validation.md`."""
+"""Reading `docs/reference/validation.md`."""
 
 from tests.helpers import ROOT
 
@@ -7,7 +7,7 @@ DOCS = ROOT / "docs"
 
 def section_of(name):
     """Return a study's part of the validation page, and the cells of its tables."""
-    sections = (DOCS / "validation.md").read_text("utf-8").split("\n## ")
+    sections = (DOCS / "reference/validation.md").read_text("utf-8").split("\n## ")
     (section,) = [text for text in sections if f"`fishdown reproduce {name}`" in text]
     rows = [line[2:].split(" | ") for line in section.splitlines() if line.startswith("| ")]
     return section, [row for row in rows if row[1] not in ("Published", "---")]

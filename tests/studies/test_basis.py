@@ -114,5 +114,5 @@ def test_the_readme_and_the_page_count_the_rows_of_the_page():
     once = sum(not row["variant"] for row in rows)
     assert once < len(rows)
     assert tally(rows).startswith(f"Of {once} published results")
-    for path in (ROOT / "README.md", DOCS / "validation.md"):
+    for path in (ROOT / "README.md", DOCS / "reference/validation.md"):
         assert tally(rows) in " ".join(path.read_text("utf-8").split())

@@ -106,8 +106,8 @@ def test_a_recomputed_study_gives_what_the_pages_show(name, monkeypatch):
 
 
 def test_the_pages_link_every_image_of_the_gallery():
-    validation, gallery = ((DOCS / f"{n}.md").read_text("utf-8") for n in ("validation", "gallery"))
-    linked = set(re.findall(r"\]\((images/.*?)\)", validation + gallery))
+    pages = [(DOCS / f"reference/{n}.md").read_text("utf-8") for n in ("validation", "gallery")]
+    linked = set(re.findall(r"\]\(\.\./(images/.*?)\)", "".join(pages)))
     images = list((DOCS / "images/gallery").iterdir())
     assert {DOCS / name for name in linked} == set(images)
     assert sum(image.stat().st_size for image in images) < 2e6
