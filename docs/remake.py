@@ -31,9 +31,9 @@ VALIDATION = """\
 
 {mark}
 
-This page is the output of [`fishdown reproduce`](../reproduce.md), which recomputes the main results
-of five sources. Their figures are in the [gallery](gallery.md). In a clone, `python docs/remake.py`
-remakes both pages.
+This page is the output of [`fishdown reproduce`](../reproduce.md), which recomputes the main
+results of five sources. Their figures are in the [gallery](gallery.md). In a clone,
+`python docs/remake.py` remakes both pages.
 
 {tally}
 {counts}
