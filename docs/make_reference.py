@@ -68,8 +68,8 @@ TABLES = (
     ("`[calibrate]`", "scenario.command_defaults.Fitting", "calibrate.md"),
     ("`[condition]`", "scenario.command_defaults.Conditioning", "condition.md"),
     ("`[start]`", "stocks.start.StartTable", "condition.md#the-stored-start"),
-    ("`[feedback]`", "policy.feedback.FeedbackTable", "viability.md#the-feedback-rule"),
-    ("`[tree]`", "forcing.tree.TreeTable", "tree.md#the-saved-scenario"),
+    ("`[feedback]`", "policy.feedback.FeedbackTable", "viability.md#find-the-best-feedback-rule"),
+    ("`[tree]`", "forcing.tree.TreeTable", "optimise.md#change-course-part-way"),
 )
 
 AXES = dict.fromkeys(("component", "fish", "mobile"), "species or class") | dict.fromkeys(

@@ -4,6 +4,11 @@ With `branches` = K, replicate r belongs to branch r mod K. Before `time` it has
 of that branch's first replicate, and from then on its own. At `time` each run takes the `controls`
 of one branch: with `states`, the branch whose state is nearest to its own, and otherwise its own
 branch. Either way the choice rests on the past alone.
+
+In measuring which is nearest, each state variable is divided by its standard deviation across
+branches, and those that do not vary are skipped. In a table of noise, the first K columns are the
+histories, and column r is read only from `time` on. Analyses without noise are on no branch, and
+use the mean of the branches' controls.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Differences between two scenarios that were run on the same draws, with 95% intervals."""
+"""Differences between two scenarios that were run on the same draws, with 95% intervals.
+
+Tango, T. (1998). Equivalence test and confidence interval for the difference in proportions for the
+paired-sample design. Statistics in Medicine 17, 891-908.
+"""
 
 import math
 from typing import NamedTuple

@@ -3,6 +3,10 @@
 Each objective's own optimum is found first. Those searches seed NSGA-II (Deb et al. 2002), and
 local steps then push the front outwards and fill its gaps. Each generation is one batch, and a
 search that is run again asks for the same candidates in the same order.
+
+The search is a heuristic, so the true front may lie further out. That of `yield-resilience` follows
+a sharp ridge: over ten seeds its yield is up to 1.3% below the closed form, and up to 0.25% with
+30,000 candidates.
 """
 
 import math

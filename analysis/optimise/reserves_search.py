@@ -3,6 +3,9 @@
 Few designs are tried in full. Otherwise likely shapes and the effect of closing each patch alone
 start a population. Each generation breeds far more designs than it can run, and a regression on
 those already run picks the batch (pre-selection; Jin 2011). Nothing depends on the clock.
+
+On a large sea, designs are screened on the first replicates, and the finalists run on all. Among
+equal designs the smaller wins.
 """
 
 import math

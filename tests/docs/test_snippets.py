@@ -102,7 +102,6 @@ BASES = {
         prices.plankton = 0.0
     """,
     "observed-maps.md": 'extends = "warming-coast"',
-    "optimise.md": 'extends = "schaefer"',
     "scenarios.md": """
         extends = "marine-reserve"
         seascape.patches = 6
@@ -111,8 +110,7 @@ BASES = {
     "seascapes.md": 'extends = "moorea"',
     "side-flows.md": 'extends = "northern-prawn"',
     "surveys.md": 'extends = "groundfish.toml"',
-    "tree.md": 'extends = "viable-stock"',
-    "viability.md": 'extends = "viable-stock"',
+    "analyses.md": 'extends = "viable-stock"',
 }
 
 

@@ -52,6 +52,32 @@ def compare(
 ) -> "CompareResult":
     """Run scenarios on the same random draws, and measure each against the first.
 
+    The interval of a difference is Student's paired interval for a mean, and the score interval of
+    Tango (1998) for a viability. One replicate of a random scenario gives no interval for a mean.
+
+    Where the scenarios differ in species, fleets or ports, totals include them all, and only the
+    shared ones are compared one by one. Where they differ in patches, there are no maps of
+    differences. Those maps are means from the first mapped time at which any scenario differs.
+    Their profit is mean effort times mean marginal profitability, so it leaves out fixed costs.
+
+    A vessel's catch and profit count for its home port, or else its fleet's. With neither, each
+    patch counts for the nearest port, so the figures describe the grounds near a port and not its
+    landings.
+
+    An operating model's values come after those of `set` and of a variant. A value inside an
+    instrument goes to the policies that have that instrument. A model may not change the seed, the
+    replicates or the times of the run, and `condition=none` leaves it unconditioned. Conditioning
+    runs on your own cores even with a `scheduler`. It rules out `check_grid`, since a conditioned
+    start belongs to one grid: compare again with another `seascape.coarsen` instead.
+
+    With `models`, stock status is found unasked for up to six species, if species times classes
+    times patches times steps in a year is at most 150,000 and no parameter is drawn from
+    `[uncertainty]`. Set `indicators.status` to force or to skip that search.
+
+    A check says that a difference has moved if it changes by more than 10% of the smaller of its
+    two values. A difference counts as at least 1% of its metric, or 0.01% for NPV, so that one near
+    zero raises no alarm.
+
     Args:
         scenarios: Several scenarios, a list of them, or a mapping of names to them.
         variants: More scenarios by name, each as values of dotted keys in the first.

@@ -62,6 +62,29 @@ def optimise(
 ) -> "OptimiseResult | Any":
     """Search for the best values of some controls, and test them on fresh draws.
 
+    A control that ends in `.*` is one control for each species. An indicator as an objective stands
+    for its final value, and `min.catch` seeks the best worst year. By default a search tries 1,000
+    candidates and 800 more for each control, or fewer if runs are costly. The test on fresh draws
+    has 20 times the search's replicates, up to 2,000 but never fewer than the search had.
+
+    A front keeps up to 500 evenly spread points, or 100 with noise. They are chosen on the search's
+    own scores, so on fresh draws one may beat another.
+
+    A reserve has one objective, and cannot be combined with `controls`, `periods`, `ties` or
+    `tree`. It redraws the scenario's one closure of part of the sea that has no season or rotation,
+    or else adds `policy.reserve` for all fleets and the whole run. Other closures stay, and do not
+    count towards the share. Without `candidates`, every design is tried if at most 1,000 fit, or at
+    most 100,000 divided by the number of patches; otherwise 1,000 are tried. If none meets
+    `require`, the nearest miss is shown. At equilibrium the closure must be in force from the
+    start. A patch stays open if any of its water is in `keep_open`, so give the bounds to
+    `seascape.cut` to follow their true edges. The status quo is scored as it is, whatever the
+    bounds.
+
+    A tree needs something random, and controls that can change during a run. It cannot be combined
+    with `periods` or `at_equilibrium`. Its paths replace `replicates`, `require` limits the mean
+    over all of them, and its default budget is three times that of a plain search. On fresh draws,
+    each path takes the controls of the branch whose state is nearest to its own.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         controls: The range of each dotted key, as in `sweep`. By default they are those of the

@@ -29,6 +29,9 @@ def reproduce(
 ) -> "ReproduceResult":
     """Recompute published tables and figures, and say which agree.
 
+    Seeds and sample sizes are fixed. The published values and their tolerances are in
+    `runs/published/`.
+
     Args:
         name: A source such as `cisse-2015`, or a study such as `biscay`; by default all of them.
         out: A folder to save the result in. Without it nothing is written.

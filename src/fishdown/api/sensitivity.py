@@ -37,6 +37,23 @@ def sensitivity(
 ) -> "SensitivityResult":
     """Find how much each of some keys moves a scenario's results, on the same random draws.
 
+    With no range, a key that holds a table or a map is multiplied as a whole: `ecosystem.r` is one
+    factor for all species, and `ecosystem.r.*` is one for each. With a range, one number replaces
+    the key's table or schedule. A screening varies a scheduled effort through its `multiplier`. It
+    leaves out other scheduled keys, limits, starting shares and settings such as
+    `economics.discount`, unless you name them. A relative limit follows each point's own start, so
+    give the limit as a number to hold it fixed.
+
+    For k keys and a sample of N, Sobol runs N (k + 2) points, or N (2k + 2) with pairs, after N is
+    raised to a power of 2. Morris runs N (k + 1). The default N is the largest that is estimated to
+    take about 12 seconds of one core. The estimate comes from the scenario's size, so every machine
+    makes the same choice.
+
+    A small Sobol index may be estimated below 0. A Morris effect is the change in the output over
+    two thirds of the range, scaled to the whole range. An elasticity is a central difference of 1%
+    either way, or 10% with single vessels. Viability, time in crisis and extinctions move in jumps,
+    and have no elasticity.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         vary: The range of each dotted key, as for `sweep`, or a list of `KEY` and `KEY=RANGE`.

@@ -41,6 +41,12 @@ def sweep(
 ) -> "SweepResult | Any":
     """Run a scenario at each point of a grid or a Latin hypercube, on the same random draws.
 
+    All points are checked before any runs. Parameters are the fastest keys to vary, since any other
+    key builds the scenario again for each value. A relative limit follows each point's own start.
+
+    Name `outputs` to make a large sweep faster. Without them every indicator is kept, and stock
+    status in a fishery of several species needs a search for MSY at each point.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         vary: The range of each dotted key: `(low, high)`, `(low, high, count)`, a list or array

@@ -58,6 +58,18 @@ def viability(
 ) -> "ViabilityResult":
     """Measure how surely a scenario meets all its constraints at all times.
 
+    The kernel is where the best probability of viability reaches `confidence`, or 0.5 if nothing is
+    random. By default its grid runs from 0 to a little above what runs reach, and a range with no
+    count is as fine as a fixed budget of work allows. There is a decision in each period, or at
+    most 120 of them in continuous time. The kernel's edge blurs most over many short decisions on a
+    coarse grid.
+
+    Among equally viable controls, the rule takes the one with the shortest crisis, then the one
+    that does best at the neighbouring states, and then the one nearest the status quo.
+
+    For a sampled lower bound, the starts run from 0.1 to 1.5 times the scenario's own biomass.
+    `states` may instead scale the total `biomass`, or up to three of `biomass.SPECIES`.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         vary: The ranges of one or two dotted keys to map the probability over, as for `sweep`.

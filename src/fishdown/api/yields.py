@@ -31,6 +31,14 @@ def yields(
 ) -> "YieldsResult":
     """Trace the fishery at rest against effort, and find MSY, MEY and the most resilient yield.
 
+    Entry and exit are off while `effort_factor` varies, as they would undo it. A range is searched
+    between its grid points, and a list of values is not. A peak narrower than a hundredth of the
+    range can be missed. A large seascape starts from nine values, and closes in on the peaks while
+    the budget lasts.
+
+    With seasons, catch and profit are means over a whole cycle, and stocks are those at its start.
+    A scenario in which a stock always grows without limit is refused: use `sweep` for it.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         vary: One dotted key, or `effort_factor`, with its range. By default a common factor on
