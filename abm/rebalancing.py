@@ -5,6 +5,10 @@ and their catch. The web is therefore run with every link and catchability resca
 instant, until the maps are still. Those factors are then frozen, and the scenario starts there.
 
 Only the state of rest matters, so each group's time is stretched until all move at one pace.
+
+The rest is that of the balanced effort, with no policy, in the climate of `time.start`, and under
+the yearly mean of each seasonal parameter. Adaptive fleets and habitats start on their settled
+maps, whatever `share` and `initial` say of the patches.
 """
 
 from collections import Counter

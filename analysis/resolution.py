@@ -1,6 +1,9 @@
 """Whether an answer hangs on the time step or the grid: the same runs on a finer one.
 
 The answer of one scenario is its metrics. That of several is how each differs from the first.
+
+An indicator's change is a share of its largest size in the run, so a stock near zero raises no
+alarm. That of the NPV is a share of its own size, and that of time in crisis of the run's length.
 """
 
 import math

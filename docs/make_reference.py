@@ -32,7 +32,7 @@ NOTICE = "<!-- Written by docs/make_reference.py. Change the code, then run that
 # Each table of a scenario: its heading, its class in fishdown.abm, and the page that explains it.
 TABLES = (
     ("Top level", "scenario.document.Document", "scenarios.md"),
-    ("`[time]`", "scenario.timeline.Time", "scenarios.md#time"),
+    ("`[time]`", "scenario.timeline.Time", "scenarios.md#time-and-accuracy"),
     ("`[units]`", "scenario.document.Units", "scenarios.md"),
     ("`[seascape]`", "seascapes.base.Seascape", "seascapes.md"),
     ("`[fleets.NAME]`", "scenario.fleet_tables.FleetTable", "fleets.md"),
@@ -42,27 +42,31 @@ TABLES = (
         "fleets.behaviours.friends.Network",
         "fleets.md#explore-exploit-imitate",
     ),
-    ("`[fleets.NAME.trips]`", "scenario.fleet_tables.Trips", "vessels.md#trips"),
-    ("`[fleets.NAME.traits]`", "scenario.traits.TraitTable", "vessels.md#traits"),
-    ("`[fleets.NAME.traits.TRAIT]`", "scenario.traits.Law", "vessels.md#traits"),
+    ("`[fleets.NAME.trips]`", "scenario.fleet_tables.Trips", "fleets.md"),
+    ("`[fleets.NAME.traits]`", "scenario.traits.TraitTable", "fleets.md"),
+    ("`[fleets.NAME.traits.TRAIT]`", "scenario.traits.Law", "fleets.md"),
     ("`[policy.NAME]`", "policy.base.Instrument", "policy.md"),
-    ("`[policy.NAME.patches]`", "seascapes.extent.Share", "policy.md#closure"),
-    ("`[policy.NAME.rule]`", "policy.quotas.control.Rule", "quotas.md#control-rules"),
-    ("`[entry.FLEET]`", "fleets.entry.EntryTable", "economics.md#entry-and-exit"),
-    ("`[market.SPECIES]`", "fleets.markets.MarketTable", "economics.md"),
-    ("`[market.NAME]`", "fleets.markets.Basket", "economics.md#species-that-compete-for-buyers"),
-    ("`[economics]`", "scenario.document.Economics", "indicators.md#metrics"),
+    ("`[policy.NAME.patches]`", "seascapes.extent.Share", "policy.md#closures"),
+    ("`[policy.NAME.rule]`", "policy.quotas.control.Rule", "policy.md#harvest-control-rules"),
+    ("`[entry.FLEET]`", "fleets.entry.EntryTable", "fleets.md#entry-and-exit"),
+    (
+        "`[market.SPECIES]`",
+        "fleets.markets.MarketTable",
+        "fleets.md#prices-that-fall-with-landings",
+    ),
+    ("`[market.NAME]`", "fleets.markets.Basket", "fleets.md#prices-that-fall-with-landings"),
+    ("`[economics]`", "scenario.document.Economics", "reference/indicators.md#metrics"),
     ("`[environment.NAME]`", "forcing.environment.EnvironmentTable", "living-sea.md"),
     ("`[habitat.NAME]`", "stocks.habitat.HabitatTable", "habitat.md"),
     ("`[habitat.NAME.links.NAME]`", "stocks.habitat.Link", "habitat.md"),
     ("`[survey]`", "surveys.tows.SurveyTable", "surveys.md"),
-    ("`[bycatch.NAME]`", "fleets.side_flows.BycatchTable", "side-flows.md#bycatch"),
-    ("`[side_stocks.NAME]`", "fleets.side_flows.SideStockTable", "side-flows.md#side-stocks"),
-    ("`[noise.NAME]`", "forcing.noise.Source", "scenarios.md#noise"),
-    ("`[shocks.NAME]`", "forcing.shocks.Shock", "scenarios.md#shocks"),
-    ("`[trends.NAME]`", "forcing.trends.Trend", "scenarios.md#trends"),
-    ("`[constraints.NAME]`", "scenario.limits.ConstraintTable", "indicators.md#constraints"),
-    ("`[indicators]`", "indicators.community.IndicatorSettings", "indicators.md"),
+    ("`[bycatch.NAME]`", "fleets.side_flows.BycatchTable", "fleets.md"),
+    ("`[side_stocks.NAME]`", "fleets.side_flows.SideStockTable", "fleets.md"),
+    ("`[noise.NAME]`", "forcing.noise.Source", "scenarios.md#values-that-vary"),
+    ("`[shocks.NAME]`", "forcing.shocks.Shock", "scenarios.md#values-that-vary"),
+    ("`[trends.NAME]`", "forcing.trends.Trend", "scenarios.md#values-that-vary"),
+    ("`[constraints.NAME]`", "scenario.limits.ConstraintTable", "scenarios.md#judging-a-run"),
+    ("`[indicators]`", "indicators.community.IndicatorSettings", "reference/indicators.md"),
     ("`[fishing_down]`", "indicators.fishing_down.Balance", "fishing-down.md"),
     ("`[optimise]`", "scenario.command_defaults.Choices", "optimise.md"),
     ("`[calibrate]`", "scenario.command_defaults.Fitting", "calibrate.md"),
@@ -78,7 +82,7 @@ AXES = dict.fromkeys(("component", "fish", "mobile"), "species or class") | dict
 
 KEYS = """# Scenario keys
 
-A key marked ◆ is a *parameter*: it takes any [form of value](../scenarios.md#values), and is the
+A key marked ◆ is a *parameter*: it takes any [form of value](values.md), and is the
 fastest kind to sweep. Units are the scenario's own. Where the default is blank, the key is optional
 or has an alternative. Each ecosystem's keys are on [their own page](ecosystem-keys.md).
 """

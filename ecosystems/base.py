@@ -84,7 +84,8 @@ class Dynamics:
         components: The rows of `x`. The classes of a species stand together.
         rates: Writes `dx`, the rates of change without fishing. Several kernels run in order.
         step: Reads the fishing mortality `F`. Writes `x_next`, and `exposed`: the density on which
-            `F` acted on average, so that the catch of the step is `F * exposed * dt`.
+            `F` acted on average, so that the catch of the step is `F * exposed * dt`. Fleets try a
+            step before they choose, so it may be called several times on one state.
         start: Adjusts `x` at the start, after `ecosystem.initial` has been copied into it.
         settle: Adjusts `x` after movement.
         trophic_levels: Writes `level` ([component, lane]) where levels follow the diet.

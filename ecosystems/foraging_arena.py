@@ -89,7 +89,9 @@ class ForagingArena(Ecosystem):
         "the vulnerability of a prey (row) to a predator (column), in place of the predator's", None
     )
     max_consumption: Value = setting(
-        "the most that handling time lets a group eat, over what it eats in the balance", None
+        "the most that handling time lets a group eat, over what it eats in the balance; "
+        "Ecosim's QBmax/QB0",
+        None,
     )
     rebalance: bool | None = setting(
         "whether to keep the balance on a map; by default, if there is a seascape.preference", None

@@ -6,6 +6,9 @@ recruitment as it was in that season, and with the year's mean M in the unfished
 
 Where fish grow within the year, the state counts them in units of their weight at its start. So
 growth at the rate g only makes the mortality Z - g, and is taken out again as they age.
+
+Selectivity, maturity and prices stay those of the start of the year, as do the unfished level and
+B_MSY.
 """
 
 import math

@@ -7,6 +7,9 @@ Mass is in grams, time in years and biomass in tonnes. The share of spare energy
     maturity = 1 / (1 + (w / w_mat)^-u),   u = ln 3 / ln(w_mat / w_mat25)
 
 `spectrum_rates` has the other rates and the step, and `size_tables` reads them from tables.
+
+mizer's Fourier transform wraps the tail of a wide feeding kernel round onto larger prey. That is
+not copied here.
 """
 
 import math
@@ -82,28 +85,39 @@ class SizeSpectrum(Ecosystem):
     resource_level: float = setting("the trophic level of the resource", 2.0, ge=1)
     w_max: Value = setting("the mass at which growth stops")
     w_mat: Value = setting("the mass at which half are mature; w_max / 4 if not given", None)
-    w_mat25: Value = setting("the mass at which a quarter are mature", None)
-    w_min: Value = setting("the mass of an egg", None)
-    beta: Value = setting("the preferred ratio of predator's to prey's mass", None)
-    sigma: Value = setting("the width of that preference, in natural logarithms", None)
+    w_mat25: Value = setting(
+        "the mass at which a quarter are mature; w_mat / 3^0.1 if not given", None
+    )
+    w_min: Value = setting("the mass of an egg; 0.001 if not given", None)
+    beta: Value = setting("the preferred ratio of predator's to prey's mass; 30 if not given", None)
+    sigma: Value = setting(
+        "the width of that preference, in natural logarithms; 2 if not given", None
+    )
     kernel_cut: Value = setting("how many sigma below it the prey end; no end if not given", None)
-    n: Value = setting("the exponent of maximum intake", None)
-    p: Value = setting("the exponent of metabolism", None)
+    n: Value = setting("the exponent of maximum intake; 2/3 if not given", None)
+    p: Value = setting("the exponent of metabolism; 0.7 if not given", None)
     q: Value = setting("the exponent of search; lambda - 2 + n if not given", None)
-    m: Value = setting("the exponent of investment in eggs", None)
-    a: Value = setting("a in mass = a length^b", None)
-    b: Value = setting("b in mass = a length^b", None)
+    m: Value = setting("the exponent of investment in eggs; 1 if not given", None)
+    a: Value = setting("a in mass = a length^b; 0.01 if not given", None)
+    b: Value = setting("b in mass = a length^b; 3 if not given", None)
     size_rates: Value = setting("a table of rates by species and w, in place of powers of w", None)
     pred_kernel: Value = setting("a table of feeding kernels, in place of beta and sigma", None)
     recruitment: Literal["beverton-holt", "ricker", "shepherd", "constant"] = setting(
-        "how recruits follow eggs", "beverton-holt"
+        "how recruits follow eggs; ricker peaks at R_max, shepherd is eggs / (1 + (eggs / "
+        "R_max)^shepherd_c), and constant is R_max",
+        "beverton-holt",
     )
     shepherd_c: Value = setting("the exponent of shepherd recruitment; 1 if not given", None)
     resource_dynamics: Literal["semichemostat", "logistic", "constant"] = setting(
         "how the resource regrows", "semichemostat"
     )
     initial_spectrum: Value = setting("a table of w, and numbers per gram at the start", None)
-    spin_up: float | None = setting("years without fishing before the start", None, ge=0, le=1000)
+    spin_up: float | None = setting(
+        "years without fishing before the start; 100 by default, or 0 if a start is given",
+        None,
+        ge=0,
+        le=1000,
+    )
     initial: Value = parameter(
         "biomass of a bin at the start", None, unit="biomass", minimum=0, by="component"
     )

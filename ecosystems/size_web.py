@@ -5,6 +5,9 @@ Row 0 is the basal resource. Morph i has size x_i, and with phi the normal densi
     g_ij = gamma0 phi(ln(x_i / x_j) - d, sigma_p) exposure_j     i eats j, if x_i > x_j
     a_ij = alpha0 phi(ln(x_i / x_j), sigma_c)                    morphs of like size compete
     f_i = f0 x_i^-0.25        m_i = m0 x_i^-0.25
+
+A morph that diffuses is lost only when it is below the threshold in every patch. Otherwise its
+spread into an empty patch would depend on the time step.
 """
 
 import math

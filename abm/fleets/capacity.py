@@ -4,6 +4,9 @@ N = size x the given vessels stays a real number, and round(N) single vessels sh
 last one stays on while N is above 0, so that a fleet which has dwindled can see when to return.
 Those that have earned least in the year leave, and an entrant copies a random incumbent.
 The ops stand in `DISPLACE`, since quota markets run `POLICY` again to look ahead.
+
+A fleet with entry that a licence cap of 0 has emptied starts again with one vessel, or with 1% of
+its effort if it has no number of vessels. One without entry returns to its given size.
 """
 
 import math

@@ -4,6 +4,9 @@
 
 E is a métier's effort in a patch, and B the density of the stock. Where catch is not proportional
 to both, q stands for catchability x B^(a-1) (E / area)^(b-1).
+
+With a < 1, mortality would grow without limit as the stock vanished. So below 1e-4 of its starting
+density, the catch falls in proportion to the stock again.
 """
 
 from typing import Any

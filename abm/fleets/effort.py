@@ -4,6 +4,10 @@
 
 `size` is 1 unless vessels enter and leave. `activity` is 1 unless something keeps effort in port:
 each step starts it at 1 in the open options, and rules may then lower it.
+
+With `stay_in_port` in a discrete step, the effort that would pay on today's stocks is tried first,
+under any cap or quota, and only what still pays then goes out. A fleet that stays because its own
+fishing would make a loss can therefore show a positive payoff: that of its first unit of effort.
 """
 
 from fishdown.abm.engine.block import Block

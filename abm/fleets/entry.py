@@ -36,12 +36,18 @@ class EntryTable(Section):
 
     rule: Literal["yearly", "continuous"] = setting("when vessels enter and leave", "yearly")
     rate: Value = parameter(
-        "eta: a pure number if yearly, and per (payoff time) if continuous",
+        "eta: a pure number if yearly, and per (payoff time) if continuous; the continuous rule "
+        "has no default",
         0.2,
         minimum=0,
         by_patch=False,
     )
-    max_vessels: int | None = setting("the most vessels it can have", None, ge=1, le=MAX_VESSELS)
+    max_vessels: int | None = setting(
+        "the most vessels it can have; with single vessels, 10 times the start if not given",
+        None,
+        ge=1,
+        le=MAX_VESSELS,
+    )
 
 
 @jit

@@ -12,6 +12,9 @@ Species that buyers substitute for one another form a basket U, with an elastici
 
     U / U0 = (sum of theta (L / L0)^rho)^(1 / rho)        rho = 1 - 1 / sigma
     price  = listed price (L / L0)^(-1 / sigma) (U / U0)^(1 / sigma - f)
+
+A fleet with `stay_in_port` goes out or stays as a whole, so there may be no price that clears the
+market within a step. That is why landings are then smoothed by default.
 """
 
 import math
@@ -49,7 +52,12 @@ class MarketTable(Section):
     max_factor: Value = parameter(
         "the highest price, over the listed one", 10.0, minimum=1, by_patch=False
     )
-    smoothing: float | None = setting("the time over which landings are averaged", None, ge=0)
+    smoothing: float | None = setting(
+        "the time over which landings are averaged; with stay_in_port, by default a quarter of "
+        "a year or four steps, whichever is longer",
+        None,
+        ge=0,
+    )
 
 
 class Basket(MarketTable):

@@ -56,6 +56,15 @@ class Situation:
 
     A behaviour sees its own fleet's métiers, a policy those that it covers, and an indicator all.
 
+    A rule's `kernel` names the arrays that it wants instead. A lane is `run * patches + patch`.
+
+    - [lane]: its own parameters, and `area`.
+    - [component, lane]: `stocks`. [species, lane]: `biomass` and `catch`.
+    - [métier, lane]: `shares`, `at_sea`, `payoff`, `open` and `distance`.
+    - [species, run]: `quota_left`, which is infinite without a quota.
+    - [patch, 2]: `position`.
+    - Numbers: `patches` and `dt`. The time is `now[0]`.
+
     Attributes:
         time: The start of the step.
         dt: The length of the step.

@@ -62,7 +62,10 @@ class EventSource(Source):
 class TableSource(Source):
     """Given paths, such as the members of a climate ensemble."""
 
-    table: str = setting("a file with a column of times, then one column for each path")
+    table: str = setting(
+        "a file with a column of times, then one column for each path; a value holds until the "
+        "next time, and the times must cover the run"
+    )
     scale: Value = number("what multiplies the table's values", 1.0)
 
 

@@ -32,7 +32,9 @@ class Shock(Section):
     species: list[str] = setting("the species, covers or habitats that it strikes", min_length=1)
     loss: Value = parameter("the share that is lost", 0.0, minimum=0, maximum=1)
     factor: Value = parameter("what multiplies them; noise on it is process error", 1.0, minimum=0)
-    at: list[float] | None = setting("the times at which it strikes", None)
+    at: list[float] | None = setting(
+        "the times at which it strikes; or else give probability, period or both", None
+    )
     probability: Value = parameter(
         "the chance that it strikes in a period", None, minimum=0, maximum=1, by_patch=False
     )

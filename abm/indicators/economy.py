@@ -1,4 +1,9 @@
-"""Who gains: revenue, taxes, rent, inequality between vessels, and results by port."""
+"""Who gains: revenue, taxes, rent, inequality between vessels, and results by port.
+
+The Gini index is half the mean difference between two vessels' earnings, over the mean of their
+absolute values (Raffinetti et al. 2015), so it stays between 0 and 1 when some lose money. Above
+2,048 vessels, those within 1/2,048 of the range of one another may count as equal.
+"""
 
 import numpy as np
 

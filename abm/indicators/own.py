@@ -24,7 +24,8 @@ class Indicator(Section):
         unit: Its unit, in the words of `[units]`, as in `"biomass/time"`.
         flow: Whether it is averaged over each row's period, as the catch is. Otherwise it is read
             at the row's time, as the stocks are.
-        kernel: A compiled measure for all runs at once, in place of `measure`.
+        kernel: A compiled measure for all runs at once, in place of `measure`. It can ask for the
+            arrays that `Situation` lists, and writes `out` [run].
     """
 
     name: ClassVar[str]

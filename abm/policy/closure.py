@@ -1,4 +1,8 @@
-"""Closures: options that may not be fished, for good, for a season of each year, or in turn."""
+"""Closures: options that may not be fished, for good, for a season of each year, or in turn.
+
+A poacher's expected fine is charged like a tax on effort, so it counts in `taxes` and not against
+`rent`, and a crew on shares bears its part.
+"""
 
 import math
 from typing import Any, ClassVar, Literal
@@ -97,13 +101,17 @@ class Closure(Instrument):
 
     patches: Value = setting('patch numbers, "all", or a form such as { share = 0.25 }', None)
     season: list[float] | None = setting(
-        "[start, end] of the closed season, as fractions of the year",
+        "[start, end] of the closed season, as fractions of the year; it may wrap over new "
+        "year, and closes the steps that start in it",
         None,
         min_length=2,
         max_length=2,
     )
     rotation: list[Any] | None = setting(
-        "groups of patches that are closed in turn", None, min_length=2
+        "groups of patches that are closed in turn; the first closes at `from`, or else at "
+        "time.start",
+        None,
+        min_length=2,
     )
     period: float | None = setting("the time for which each group is closed", None, gt=0)
     effort: Literal["displaced", "removed"] = setting(

@@ -1,4 +1,8 @@
-"""Rules on the size of the catch: a mesh that lets fish through, and a landing size."""
+"""Rules on the size of the catch: a mesh that lets fish through, and a landing size.
+
+A class is undersized if its mean size is. If two landing sizes cover a class, the first one's
+mortality holds.
+"""
 
 import math
 from typing import ClassVar

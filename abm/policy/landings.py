@@ -133,7 +133,10 @@ class Landings(Instrument):
         "landings of all species together", None, unit="biomass/time", minimum=0, by_patch=False
     )
     after: Value = parameter(
-        "the factor on catchability from `until` on", 1.0, minimum=0, by_patch=False
+        "the factor on catchability from `until` on; analyses of equilibria use it too",
+        1.0,
+        minimum=0,
+        by_patch=False,
     )
 
     def declare(self, plan: Layout, name: str) -> None:

@@ -90,10 +90,13 @@ class Policy(Instrument):
     """A rule of management. A subclass that sets `name` becomes `kind = "NAME"`.
 
     Its fields become keys of its `[policy.NAME]` table, beside `from`, `until`, `fleets`, `metiers`
-    and `controls`. Write `decide`, or set `kernel`.
+    and `controls`. Write `decide`, or set `kernel`. It sees payoffs, catches and the quota left as
+    the last step ended, so they are 0 or missing in the first.
 
     Attributes:
-        kernel: A compiled rule for all runs at once, in place of `decide`.
+        kernel: A compiled rule for all runs at once, in place of `decide`. It writes `allowed`
+            [métier, lane] and `values` [control, lane]. Besides the arrays that `Situation` lists,
+            it can ask for `memory` [remembers, lane] and uniform `draws` [run, patch].
         remembers: How many numbers a kernel keeps for each lane in `memory`. They start at 0.
     """
 

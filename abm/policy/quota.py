@@ -31,7 +31,11 @@ class CatchLimit(Instrument):
         by="species",
         by_patch=False,
     )
-    period: float | None = setting("the time that a quota covers; a year if not given", None, gt=0)
+    period: float | None = setting(
+        "the time that a quota covers; a year if not given; periods count from time.start",
+        None,
+        gt=0,
+    )
     rule: dict[str, Any] | None = setting("a harvest control rule that sets the quota", None)
 
     def declare(self, plan: Layout, name: str) -> None:

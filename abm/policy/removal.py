@@ -1,6 +1,9 @@
 """Effort that a closure removes: what it finds in the closed options stays in port.
 
 Shares still sum to 1 over the open options, so the removal is a cut in their `activity`.
+
+A fixed fleet loses what it would have put in the closed options. A fleet that adapts loses the
+share that was there when they closed, until they reopen.
 """
 
 import numpy as np

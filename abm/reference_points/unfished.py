@@ -3,6 +3,8 @@
 It is the mean biomass that the ecosystem settles to from the scenario's own start, with no
 fleets, noise or shocks and with schedules held at their first values. A species that dies out
 there, or grows without limit, has none.
+
+The run starts at 50 years, and doubles until the mean is steady, at most eight times.
 """
 
 import math

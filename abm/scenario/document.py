@@ -34,7 +34,11 @@ class Document(Section):
     policy: Any = setting("management instruments, by name", {})
     noise: Any = setting("sources of random variation, by name", {})
     changes: Any = setting('parameters that change at a date, as "KEY@TIME" = VALUE', {})
-    sliders: Any = setting('the sliders of the browser view, as "KEY" = [low, high]', {})
+    sliders: Any = setting(
+        'the sliders of the browser view, as "KEY" = [low, high]; they replace the default '
+        "ones, and the bifurcation diagram follows the first",
+        {},
+    )
     constraints: Any = setting("viability limits, by name", {})
     optimise: Any = setting("the default controls and objectives of a search", {})
     calibrate: Any = setting("what a calibration fits by default", {})
@@ -44,7 +48,12 @@ class Document(Section):
     indicators: Any = setting("which indicators there are, and how diversity is measured", {})
     units: Any = setting("names of the units, for figures", {})
     maps: list[str] = setting("the species and fleets that reports map; the main ones if none", [])
-    provenance: Any = setting("where each value comes from", {})
+    provenance: Any = setting(
+        "where each value comes from; as a text that starts with published, derived, fitted or "
+        "assumed. The longest key that fits counts, and a value that is unmarked or overridden "
+        "is assumed",
+        {},
+    )
 
 
 class Economics(Section):

@@ -26,7 +26,12 @@ class Metier(Section):
     crew_share: Value = parameter(
         "the crew's share of sales less running costs", 0.0, minimum=0, maximum=1
     )
-    share: Value = parameter("share of the fleet's effort at the start", None, minimum=0)
+    share: Value = parameter(
+        "share of the fleet's effort at the start; métiers without one split what is left, and "
+        "it is spread by area unless given by patch",
+        None,
+        minimum=0,
+    )
 
 
 class FleetTable(Metier):
@@ -38,7 +43,12 @@ class FleetTable(Metier):
         "what the multiplier scales; vessels bring their fixed costs", "effort"
     )
     behaviour: str = setting("how effort is spread over métiers and patches", "fixed")
-    vessels: int | None = setting("the number of vessels", None, ge=1, le=MAX_VESSELS)
+    vessels: int | None = setting(
+        "the number of vessels; 100 if not given and the behaviour has single vessels",
+        None,
+        ge=1,
+        le=MAX_VESSELS,
+    )
     metiers: dict[str, Any] = setting("the fleet's métiers; one named main if none is given", {})
     targets: list[str] | Literal["all"] | None = setting("make one métier for each species", None)
     fixed_cost: Value = parameter(

@@ -22,7 +22,11 @@ class Time(Section):
     end: float = setting("the time of the last row")
     step: float | None = setting("the time step; a discrete model has its own", None, gt=0)
     period: float | None = setting("the time that a row covers; the step if not given", None, gt=0)
-    record: float | None = setting("the time between rows that are kept", None, gt=0)
+    record: float | None = setting(
+        "the time between rows that are kept; constraints and metrics still use every row",
+        None,
+        gt=0,
+    )
     flows: Literal["instant", "mean"] = setting(
         "whether a continuous model's flows are rates at a time or means over the period", "instant"
     )

@@ -49,7 +49,7 @@ def test_the_reference_has_every_table_of_a_scenario(maker):
 
 
 def test_each_kind_of_indicator_is_described():
-    text = (DOCS / "indicators.md").read_text("utf-8").split("\n## ")[1]
+    text = (DOCS / "reference" / "indicators.md").read_text("utf-8").split("\n## ")[1]
     names = re.findall(r"`([\w.]+)`", " ".join(re.findall(r"^\|(.*?)\|", text, re.MULTILINE)))
     known = re.compile("|".join(re.sub(r"[A-Z]+", r"[^.]+", re.escape(name)) for name in names))
     for name in built_in():

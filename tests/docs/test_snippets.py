@@ -102,13 +102,8 @@ BASES = {
         prices.plankton = 0.0
     """,
     "observed-maps.md": 'extends = "warming-coast"',
-    "scenarios.md": """
-        extends = "marine-reserve"
-        seascape.patches = 6
-        habitat.sponges.recovery = 0.2
-    """,
+    "scenarios.md": 'extends = "two-species.toml"',
     "seascapes.md": 'extends = "moorea"',
-    "side-flows.md": 'extends = "northern-prawn"',
     "surveys.md": 'extends = "groundfish.toml"',
     "analyses.md": 'extends = "viable-stock"',
 }

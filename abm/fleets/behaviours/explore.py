@@ -3,6 +3,10 @@
 A vessel has a home option and remembers what it earned there, per unit of effort. Each step it
 tries an option near home at random, or else the home of a friend who remembers more, or else goes
 home. It adopts a trial only if that beat what it remembers. All choose from the same snapshot.
+
+A vessel that stayed in port scores the payoff that it expected. If its home closes, it moves to the
+nearest open patch, in its own métier if it can, and forgets. The mean field is the replicator, with
+G E = 1 / (the mean running cost x one year).
 """
 
 import math

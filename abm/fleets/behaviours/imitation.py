@@ -3,6 +3,9 @@
 In a time dt each vessel explores with probability eps dt, or picks a peer and takes its option
 with probability G E dt max(pi_peer - pi_own, 0). The mean of this is the replicator equation.
 Vessels that differ judge both options by their own prospects.
+
+If those probabilities could pass 1, vessels revise in several shorter rounds. A vessel whose option
+closes copies one on an open option.
 """
 
 import math

@@ -162,7 +162,8 @@ class Logit(Switching):
         "the effort that it is used to spending in each patch", None, minimum=0
     )
     habit: Value = parameter(
-        "the power of that effort, per unit of area, in the odds",
+        "the power of that effort, per unit of area, in the odds; they are multiplied by (g + "
+        "0.01)^habit, where g is that density over its mean",
         1.0,
         minimum=0,
         maximum=10,

@@ -6,6 +6,9 @@ not charged to the accounts. For a whole fleet, the replicator's pi_o - mean pi 
     g_o = sum over p of x_p (max(pi_o - pi_p - s, 0) - max(pi_p - pi_o - s, 0))
 
 with s = 0 where the options o and p are of one métier. This is the mean of many imitating vessels.
+
+Such a fleet stops wherever payoffs differ by less than s, so without exploration its states of rest
+form a band. The cost does not deter random trials. The wait does, but a closure overrules it.
 """
 
 from typing import Any

@@ -62,7 +62,11 @@ class VesselRule(Behaviour):
     Its fields become keys of the fleet's table. Write `choose`, or set `kernel`.
 
     Attributes:
-        kernel: A compiled rule for all runs at once, in place of `choose`.
+        kernel: A compiled rule for all runs at once, in place of `choose`. It rewrites `metier`
+            and `patch` [run, vessel]. Besides the arrays that `Situation` lists, it can ask for
+            the `number` [run] of vessels, `routes` [port, patch], `memory` [run, vessel,
+            remembers], and by [run, vessel] for `port`, `cost`, `catchability`, `landed`, `earned`
+            and uniform `draws`.
         remembers: How many numbers each vessel keeps in its `memory`. They start at 0.
     """
 

@@ -2,6 +2,9 @@
 
 Arrays are [run, vessel]. `voyage` holds the payoff, skill, extra cost and distance of the option
 that a vessel has chosen, and `active` the share of the step that it spends at sea.
+
+The recorded payoff of an option is the mean over its vessels at sea. Where there are none, it is
+that of a vessel with factors of 1 from the nearest port.
 """
 
 import numpy as np

@@ -3,6 +3,10 @@
 A bidder is a single vessel where vessels are individual, and otherwise an option. It bids the
 profit and landings that it expects in the step. The step's allowance is the quota that is
 left over the open steps that are left. Fleets choose where to fish at the last step's prices.
+
+In a continuous ecosystem, bids ignore the fall in the stock within a step. Later steps make up the
+shortfall, and the last leaves a little unused. A vessel pays price x (its landings - its share of
+all landings), so payments sum to zero.
 """
 
 import math

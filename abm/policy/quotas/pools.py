@@ -1,6 +1,9 @@
 """Pools of quota: what each allows in a period, and what is left of it.
 
 All pools are in one `ledger` [pool, column, run]. Periods count from `time.start`.
+
+A quota is read when its period opens, and a limit that starts within a period has the whole quota
+for the rest of it. A métier's own `discarded` catch does not count.
 """
 
 import math
