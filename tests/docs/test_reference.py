@@ -40,6 +40,7 @@ def test_the_python_page_has_every_public_name_and_no_other():
 
 def test_the_reference_has_every_table_of_a_scenario(maker):
     tables = [fishdown.Ecosystem, *(maker.section_at(path) for _, path, _ in maker.TABLES)]
+    tables.append(maker.Stanzas)
     shown = [kind for table in tables for kind in (table, *maker.variants(table).values())]
     homes = ("fishdown.abm", "fishdown.ecosystems")
     every = {kind for kind in subclasses(Section) if kind.__module__.startswith(homes)}
