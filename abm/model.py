@@ -38,6 +38,18 @@ _ADVICE = {
 class FisheryModel(Guarded, mesa.Model):
     """One replicate of a scenario. Each `step()` moves to the next recorded time.
 
+    Fields, layers, fleets and vessels are read-only, and a write raises an `InputError` that says
+    what to do instead. The grid's x runs east and its y north. Under entry or a licence cap an
+    agent stands for a berth, and the last vessels move into the berths of those that leave.
+
+    In `mesa.batch_run`, iterations are successive replicates of the scenario's seed, unless a seed
+    is given, which fixes the run. From Mesa 3.4, give seeds as `rng=[...]`, since a `"seed"` among
+    the parameters does not reach other processes. In its rows `catch` and `profit` are totals, and
+    a fleet's are `catch.fleet.NAME` and `profit.NAME`.
+
+    `copy.deepcopy` and `pickle` work at any step, and the copy goes on to the same numbers. A
+    pickle can be read only by the release that wrote it.
+
     Args:
         scenario: A built-in name, a path, a dictionary or a `Scenario`.
         set: Values of dotted keys.
@@ -150,7 +162,10 @@ class FisheryModel(Guarded, mesa.Model):
             self._complete_row()
 
     def set_parameter(self, key: str, value: float | Array) -> None:
-        """Change a parameter from the next step on, to one number or one for each patch."""
+        """Change a parameter from the next step on, to one number or one for each patch.
+
+        The value replaces any schedule and past `[changes]`. Later changes still apply.
+        """
         rows = self.plan.parameters.rows(key)
         if not rows:
             hint = suggest(key, self.plan.parameters.dotted_keys())

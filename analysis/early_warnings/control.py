@@ -1,4 +1,8 @@
-"""Runs that lose no resilience, to judge the signs against."""
+"""Runs that lose no resilience, to judge the signs against.
+
+They are runs of the scenario itself on other draws. After each record, every run is drawn towards
+the mean of its group by the recovery rate that has been lost since the start.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

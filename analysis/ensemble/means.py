@@ -1,4 +1,8 @@
-"""Means over webs, with their 95% intervals."""
+"""Means over webs, with their 95% intervals.
+
+An interval is Student's, or Wilson's for a share of the webs. In a sweep every web has the same
+random draws, so the interval shows how webs differ, and not the error of too few replicates.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

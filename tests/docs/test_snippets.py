@@ -35,7 +35,7 @@ NOT_RUN = {
     r"python3 -m venv |source |pip install ": "installs; .ci/run runs the README's own command",
     r"dask (scheduler|worker) ": "never ends; tests/abm/batch/test_cluster.py runs a cluster",
     r"python -m benchmarks": "takes minutes, and is timed",
-    r"fishdown tipping .* 72-webs": "takes over a minute; ensembles.md runs it on fewer webs",
+    r"fishdown tipping .* 72-webs": "takes over a minute; the tests of `--webs` use fewer",
     r"fishdown calibrate (scallop|gulf|phoenix)": "needs outside data; see test_real_effort.py",
     r"fishdown reproduce$": "takes minutes; its studies have tests of their own",
 }

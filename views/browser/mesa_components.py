@@ -32,6 +32,10 @@ _DRAWING = Lock()  # the style is global to Matplotlib, and each visitor has a t
 def make_map_component(layer: str | None = None, *, page: int = 0) -> PageComponent:
     """Return a map of any seascape for `SolaraViz`, with closures, ports and single vessels.
 
+    The layers are `biomass.SPECIES`, `cover.NAME`, `environment.NAME`, `preference.SPECIES`,
+    `effort.FLEET`, `payoff.FLEET` and, with several fleets, `effort`. A vessel is drawn at an
+    arbitrary place in its patch. Your own agents and layers are not drawn.
+
     Args:
         layer: What it shows at first, such as `biomass.cod`, `effort.coastal` or `payoff.coastal`.
             A list above the map offers every layer.

@@ -43,6 +43,21 @@ def basins(
 ) -> "BasinsResult":
     """Find the attractors, their basins, the shocks that tip them and the chance of tipping.
 
+    Random starts draw each stock uniformly, up to twice the larger of its start and its end, and
+    draw shares and covers over all that is possible. The six attractors with the largest basins are
+    shocked, by falls of up to 99.9% and rises to at least ten times a stock. The size of a combined
+    shock is Euclidean: a stock counts as a share of its value, and moving a tenth of a fleet or of
+    the seabed counts as 0.1.
+
+    A random run has tipped once the noise-free dynamics from its state lead elsewhere. That is
+    checked at 20 times, so a brief crossing can be missed, and only at the horizon on a large
+    seascape with one attractor. Single vessels start these runs with no memory.
+
+    A run that rests only because something is at exactly zero is trapped, and counts as tipped. One
+    that does not settle, or that the budget does not reach, is unresolved, and counts as neither
+    tipped nor safe. Above 150 variables, attractors are told apart by their totals and no saddles
+    are sought.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         axes: The starting quantities of the map; by default the two most telling.

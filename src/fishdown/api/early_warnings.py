@@ -42,6 +42,11 @@ def early_warnings(
 ) -> "EarlyWarningsResult":
     """Test for rising variance, autocorrelation and spatial correlation before a shift.
 
+    The statistics stop at the shift, or before nine tenths of the runs begin to shift. Each sign is
+    tested on its own, so among many some will warn by chance. Spatial correlation needs an
+    indicator with a map, four patches or more, and noise that is independent between patches. Data
+    whose level moves by a quarter or more, and whose noise moves with it, are tested as logarithms.
+
     Args:
         scenario: A scenario as for `run`, a `RunResult`, or a pandas series or frame;
             `early-warning` by default.

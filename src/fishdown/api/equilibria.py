@@ -44,6 +44,11 @@ def equilibria(
 ) -> "EquilibriaResult":
     """Find the steady states of a scenario without its noise, stable or not.
 
+    Where a stock grows without limit, the rest of the fishery is still analysed. A continuous model
+    without seasons gives the same states at any time step. With seasons, a state is a cycle seen at
+    its start. Where the age model or a series of maps makes the seasons, its flows are means over
+    the cycle.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         at: The time at which schedules and policy are held; the start by default.

@@ -65,6 +65,19 @@ def evolve(
 ) -> "EvolveResult":
     """Assemble a size-structured web. The defaults are those of Tromeur (2018, chapter VII).
 
+    The thesis gives no founder, so that size is assumed. A tilt s multiplies the mortality at size
+    x by 1 + s (2x - a - b) / (b - a), where a and b are the scenario's smallest and largest morphs.
+    The factor is level beyond them, so the pattern stays still while the web moves.
+
+    With `fleets`, a catchability, price or target that is given by species is interpolated in log
+    size for each mutant. Schedules keep their first values. The map, travel, habitat, policy,
+    entry, markets and noise play no part. Fishing mortality must be catchability times effort, so
+    `stay_in_port`, `traits`, the stock and effort exponents and a sea whose area is not 1 are
+    refused. The metric `resilience` is then that of the web with effort held, and can be negative.
+
+    The jump method and `ode` give the same web until a mutation comes during a slow invasion. Their
+    paths then part, so compare long assemblies by their statistics.
+
     Args:
         scenario: A scenario whose ecosystem follows from body size.
         fishing: The fishing mortality: a number, or a size curve as in a scenario file.

@@ -27,6 +27,10 @@ def serve(
 ) -> Any:
     """Serve the browser view until interrupted. In Jupyter, return it to display instead.
 
+    Jupyter's own environment needs `ipyvue<3` and `ipyvuetify<3`. The server keeps about 2 GB of
+    visitors' runs, and at most 2,000 of them. The page's address holds the scenario and the seed,
+    but not the changes.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         set: Values of dotted keys, as in `{"ecosystem.K": 2.0}`.

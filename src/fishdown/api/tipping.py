@@ -47,6 +47,11 @@ def tipping(
 ) -> "TippingResult | Any":
     """Follow the steady states over a range of one key, and locate each change of stability.
 
+    With over five species, options and fleets, only eight unstable branches are started. Runs place
+    a jump to within 0.05% of the range, and report only what leaves or enters the whole sea. A
+    large seascape whose diagram came from runs is not swept again, so lag is not looked for there.
+    Where a switching cost gives a band of rest, the events are those of the band's edges.
+
     Args:
         scenario: A built-in name, a path, a nested dictionary or a `Scenario`.
         vary: A dotted key with its `(low, high)`; by default the first fleet's effort. A second
