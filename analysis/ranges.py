@@ -87,6 +87,8 @@ def read_range(given: Any, key: str) -> Range:
         raise InputError(f"the range of {key} is {shown(given)}; give (low, high) or a list")
     elif isinstance(given, range) and given[MAX_SWEEP_ROWS:]:
         raise InputError(f"the range of {key} has more than {MAX_SWEEP_ROWS:,} values; use fewer")
+    elif isinstance(given, np.ndarray) and given.dtype.kind in "fiub":
+        values = given.tolist()
     else:
         values = [v.tolist() if isinstance(v, np.ndarray | np.generic) else v for v in given]
     if not values or any(isinstance(v, float) and math.isnan(v) for v in values):
@@ -119,7 +121,9 @@ def grid(ranges: Mapping[str, Range]) -> Points:
             "use fewer values, or sample it with --samples"
         )
     places = np.unravel_index(np.arange(math.prod(shape)), shape)
-    return {key: [levels[key][i] for i in row] for key, row in zip(levels, places, strict=True)}
+    return {
+        key: [levels[key][i] for i in row.tolist()] for key, row in zip(levels, places, strict=True)
+    }
 
 
 def latin_hypercube(ranges: Mapping[str, Range], samples: int, seed: int) -> Points:

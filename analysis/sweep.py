@@ -26,6 +26,9 @@ _DRAWN = ("catch", "biomass", "profit", "npv", "viability")
 _BATCH_SECONDS = 3.0
 _BATCH_NUMBERS = 20_000_000
 _BATCH_PLANS = 16
+_FIRST_BATCH = 10_000_000
+"""The numbers x steps of the first batch, whose time sets the size of the next."""
+
 _BYTES_PER_CELL = 250
 """In the table, the JSON document and its text."""
 
@@ -41,7 +44,6 @@ class Sweep:
     Attributes:
         columns: The metric behind each output.
         drawn: The outputs to draw.
-        identity: All the input that the rows depend on.
     """
 
     def __init__(self, scenario: Scenario, points: Points, outputs: Sequence[str] = ()) -> None:
@@ -50,11 +52,14 @@ class Sweep:
         self._draws: list[tuple[int, int]] = []
         self.columns: dict[str, str] = {}
         digest, constrained = hashlib.sha256(), False
-        for number, family in enumerate(Families(scenario).each(points)):
+        self._families, self._work = Families(scenario), 1
+        for number, family in enumerate(self._families.each(points)):
             plan, columns = family.plan, output_columns(family.plan, outputs)
             self.columns = {n: m for n, m in (self.columns or columns).items() if n in columns}
-            self._order += [(number, int(row)) for row in family.members]
+            self._order += [(number, row) for row in family.members.tolist()]
             self._draws.append((plan.document.seed, plan.document.replicates))
+            steps = plan.timeline.last_step + 1
+            self._work = max(self._work, plan.numbers_per_run * steps * plan.document.replicates)
             constrained |= plan.judged
             for data in plan.scenario.files.contents.values():
                 digest.update(hashlib.sha256(data).digest())
@@ -75,11 +80,16 @@ class Sweep:
             _BYTES_PER_CELL * self.total * (len(self.columns) + 2 * len(self._bounded)),
             "use fewer points, or keep fewer columns with --output",
         )
-        job = (scenario.document, points, self._metrics, self._bounded)
-        self.identity = repr(job).encode() + digest.digest()
+        self._digest = digest.digest()
         self._numbers = np.full((self.total, len(self._metrics) + 2 * len(self._bounded)), np.nan)
         self._failures: dict[int, str | None] = {}
         self._journal: Journal | None = None
+
+    @property
+    def identity(self) -> bytes:
+        """All the input that the rows depend on."""
+        job = (self.scenario.document, self.points, self._metrics, self._bounded)
+        return repr(job).encode() + self._digest
 
     @property
     def done(self) -> int:
@@ -94,13 +104,14 @@ class Sweep:
 
     def run(self, threads: int | None, scheduler: str | None, progress: Progress | None) -> None:
         """Run the rows that are left, in batches that grow until each takes a few seconds."""
-        engine = Engine(self.scenario, Request(metrics=self._metrics), threads, scheduler)
+        engine = Engine(self._families, Request(metrics=self._metrics), threads, scheduler)
         if progress:
             progress(self.done / self.total)
         left = [(family, row) for family, row in self._order if row not in self._failures]
         most = max(_BATCH_NUMBERS // (self._replicates * len(self._metrics)), 1)
+        first = max(_FIRST_BATCH // self._work, 1)
         for (seed, replicates), group in groupby(left, lambda item: self._draws[item[0]]):
-            for rows in _batches(list(group), lambda: engine.threads, most):
+            for rows in _batches(list(group), lambda: engine.threads, first, most):
                 engine.run(
                     {key: [values[row] for row in rows] for key, values in self.points.items()},
                     replicates=replicates,
@@ -115,24 +126,23 @@ class Sweep:
         failed: dict[int, list[tuple[int, str]]] = {}
         for (member, replicate), why in outcome.failures.items():
             failed.setdefault(member, []).append((replicate, why))
-        scores = np.stack([outcome.scores[name][members] for name in self._metrics], axis=1)
-        entries = []
-        for member, means in zip(members.tolist(), metrics.mean(scores), strict=True):
-            numbers, failure = means.tolist(), None
-            for name in self._bounded:
-                metric = self.columns[name]
-                numbers += map(float, metrics.interval(metric, outcome.scores[metric][member]))
-            if member in failed:
-                numbers = [np.nan] * len(numbers)
-                replicate, failure = min(failed[member])
-                if scores.shape[2] > 1:
-                    share = f"{len(failed[member])} of {scores.shape[2]} replicates failed"
-                    failure = f"{share}; in replicate {replicate}, {failure}"
-            entries.append((rows[member], numbers, failure))
+        found, kept = np.empty((len(members), self._numbers.shape[1])), members.tolist()
+        found[:, : len(self._metrics)] = metrics.mean(outcome.table[:, members]).T
+        for k, name in enumerate(self._bounded):
+            metric, at = self.columns[name], len(self._metrics) + 2 * k
+            scores = outcome.scores[metric][members]
+            found[:, at : at + 2] = [metrics.interval(metric, own) for own in scores]
+        reasons: list[str | None] = [None] * len(kept)
+        for place in np.flatnonzero(np.isin(members, list(failed))) if failed else ():
+            own, replicates = failed[kept[place]], outcome.table.shape[2]
+            found[place], (replicate, reason) = np.nan, min(own)
+            share = f"{len(own)} of {replicates} replicates failed; in replicate {replicate}, "
+            reasons[place] = share * (replicates > 1) + reason
+        done = [rows[member] for member in kept]
         if self._journal:
-            self._journal.add(entries)
-        for row, numbers, failure in entries:
-            self._numbers[row], self._failures[row] = numbers, failure
+            self._journal.add(list(zip(done, found.tolist(), reasons, strict=True)))
+        self._numbers[done] = found
+        self._failures.update(zip(done, reasons, strict=True))
 
     def table(self) -> pd.DataFrame:
         """Return the varied keys, the outputs with their intervals, and why a row failed."""
@@ -161,10 +171,10 @@ def output_columns(plan: Plan, outputs: Sequence[str]) -> dict[str, str]:
 
 
 def _batches(
-    left: list[tuple[int, int]], threads: Callable[[], int], most: int
+    left: list[tuple[int, int]], threads: Callable[[], int], each: int, most: int
 ) -> Iterator[list[int]]:
     """Yield rows, timing the caller. A batch holds few plans, as each stays in memory."""
-    start, each = 0, 1
+    start = 0
     while start < len(left):
         slots = threads()
         batch = left[start : start + min(each * slots, most)]

@@ -108,5 +108,6 @@ def _numbers(values: Sequence[Any] | Array) -> Array | None:
     """Return plain numbers as an array. Only an array can hold values by patch."""
     if isinstance(values, np.ndarray):
         return values.astype(float) if values.dtype.kind in "fiu" else None
-    plain = all(isinstance(v, int | float | np.number) and not isinstance(v, bool) for v in values)
+    kinds = set(map(type, values))
+    plain = bool not in kinds and all(issubclass(k, int | float | np.number) for k in kinds)
     return np.array(values, dtype=float) if plain else None

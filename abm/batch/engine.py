@@ -30,7 +30,7 @@ class Engine:
     """Runs batches of one scenario on all cores. Keep it to run more: it reuses its blocks.
 
     Args:
-        scenario: The fishery, or its plan if that has been built.
+        scenario: The fishery, or its plan or families if those have been built.
         request: What to record.
         threads: How many cores to use; all by default. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then run the batches instead.
@@ -39,7 +39,7 @@ class Engine:
 
     def __init__(
         self,
-        scenario: Scenario | Plan,
+        scenario: Scenario | Plan | Families,
         request: Request,
         threads: int | None = None,
         scheduler: str | None = None,
@@ -47,7 +47,7 @@ class Engine:
         if threads is not None and threads < 1:
             raise InputError(f"threads is {threads}; it must be 1 or more")
         self.request = request
-        self._families = Families(scenario)
+        self._families = scenario if isinstance(scenario, Families) else Families(scenario)
         self._executor: Runner | Cluster
         if scheduler is None:
             self._executor = Runner(request, threads or cores())

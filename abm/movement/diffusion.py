@@ -7,7 +7,8 @@ with a the areas, k the links' weights, v the `drift` and c the weights of the c
 In a system of differential equations, moderate movement
 is part of the system. Fast movement, and any in a stepped model, follows each step as the exact
 solution of this equation, which is positive, conserving and stable at any rate.
-`steering` does the same where preferences or changing currents alter the weights.
+`rectangle` does that faster on an even grid, and `steering` does it where preferences or changing
+currents alter the weights.
 """
 
 import math
@@ -18,6 +19,7 @@ from fishdown.abm.engine.block import Block
 from fishdown.abm.engine.phases import Phase
 from fishdown.abm.movement import migration, steering
 from fishdown.abm.movement.exchange import SPARE, exchange, lattice, pack, uniformise
+from fishdown.abm.movement.rectangle import as_rectangle, mix_rectangle
 from fishdown.abm.seascapes.base import Links
 from fishdown.core.compiled.arrays import Array, Index, index
 from fishdown.core.compiled.jit import kernel
@@ -153,4 +155,7 @@ def wire(block: Block) -> None:
         return
     if block.smooth:
         block.add(Phase.RATES, diffuse, scope)
-    block.add(Phase.MOVE, mix, scope, **grid)
+    if not currents and (even := as_rectangle(grid["offsets"], grid["diagonals"][0])):
+        block.add(Phase.MOVE, mix_rectangle, scope, **even)
+    else:
+        block.add(Phase.MOVE, mix, scope, **grid)

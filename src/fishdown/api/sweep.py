@@ -73,7 +73,7 @@ def sweep(
     else:
         points = latin_hypercube(ranges, samples, check_seed(scenario.document.get("seed", 0)))
     job = Sweep(scenario, points, [outputs] if isinstance(outputs, str) else list(outputs))
-    journal = journal_beside(out, "sweep", job.identity)
+    journal = None if out is None else journal_beside(out, "sweep", job.identity)
     if journal:
         job.resume(journal)
     resumed = job.done

@@ -1,0 +1,68 @@
+"""A management strategy evaluation on the Gulf of Maine: one core, two, and two Dask workers.
+
+Three age-structured stocks follow depth and the month's temperature, in four seasons a year for 30
+years. Four policies are compared under three operating models, in 100 replicates each.
+"""
+
+import sys
+import time
+
+import numpy as np
+
+import fishdown
+from benchmarks.harness import DATA, Row, require
+
+SCENARIO = DATA.parent / "cases" / "groundfish" / "scenario.toml"
+LEASES = {"file": str(DATA / "observed" / "wind_leases.geojson")}
+WARMTH = {"cod": 8.0, "haddock": 9.0, "yellowtail": 10.0}
+LIVING_SEA = {
+    "ecosystem.seasons": 4,
+    "time.period": 1.0,
+    "environment.temperature": {
+        "value": {"raster": str(DATA / "observed" / "sst.mon.ltm.1981-2010.nc"), "variable": "sst"},
+        "change": {"ramp": [[2025, 0.0], [2055, 1.5]]},
+    },
+    "seascape.preference": {
+        name: {
+            **{"curve": "dome", "of": "temperature", "optimum": best, "width": 5.0},
+            "factor": {"curve": "dome", "of": "depth", "optimum": 90.0, "width": 80.0},
+        }
+        for name, best in WARMTH.items()
+    },
+}
+POLICIES = {
+    "lift": {"policy.closures.enabled": False},
+    "move": {"policy.closures.patches": {"max_depth": 60}},
+    "wind": {"policy.wind": {"kind": "closure", "patches": LEASES}},
+}
+MODELS = {"base": {}, "flat": {"ecosystem.steepness": 0.6}, "settled": {"seascape.diffusion": 30.0}}
+
+
+def job(replicates: int = 100, **where: object) -> tuple[float, np.ndarray]:
+    """Return the wall-clock time and each run's NPV."""
+    start = time.perf_counter()
+    result = fishdown.compare(
+        SCENARIO, variants=POLICIES, models=MODELS, set=LIVING_SEA, replicates=replicates, **where
+    )
+    npv = [row["metrics"]["npv"] for row in result.to_dict()["table"]]
+    return time.perf_counter() - start, np.array(npv)
+
+
+def measure() -> list[Row]:
+    """Time the job in the three ways, which must agree to the last bit."""
+    if not SCENARIO.exists():
+        print(f"gulf_of_maine: skipped, as its files are not in {DATA}", file=sys.stderr)
+        return []
+    from distributed import LocalCluster
+
+    cold, _ = job(2)  # compiles, and finds the unfished levels and MSY that the others reuse
+    (one, expected), two = job(threads=1), job(threads=2)
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+        dask = job(scheduler=cluster.scheduler_address)
+    rows = [
+        Row("Gulf of Maine, one core", one, note=f"A first job of 2 replicates took {cold:.0f} s.")
+    ]
+    for name, (seconds, npv) in {"two cores": two, "two new Dask workers": dask}.items():
+        require(np.array_equal(npv, expected), f"the result differs on {name}")
+        rows.append(Row(f"Gulf of Maine, {name}", seconds, "one core", one))
+    return rows
