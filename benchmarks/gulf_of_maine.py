@@ -24,8 +24,8 @@ LIVING_SEA = {
     },
     "seascape.preference": {
         name: {
-            **{"curve": "dome", "of": "temperature", "optimum": best, "width": 5.0},
-            "factor": {"curve": "dome", "of": "depth", "optimum": 90.0, "width": 80.0},
+            **{"curve": "dome", "of": "temperature", "mode": best, "sd": 5.0},
+            "factor": {"curve": "dome", "of": "depth", "mode": 90.0, "sd": 80.0},
         }
         for name, best in WARMTH.items()
     },

@@ -192,22 +192,31 @@ def start_at_equilibrium(
             M[first:end],
         )
         _settle(settlement[i], stocks[i, 3], area, patches, share)
+        F = wanted = per_recruit = 0.0
+        terms = (recruits[i], steepness[i], b_lim[i], alpha[i], beta[i], initial_depletion[i])
         for l in range(x.shape[1]):
-            R0, h, limit = recruits[i, l], steepness[i, l], b_lim[i, l]
-            a, b = alpha[i, l], beta[i, l]
-            phi0 = _per_recruit(eggs, natural, l, 0.0, chosen, plus, spawning_time[i])
-            wanted = initial_depletion[i, l] * sustained(law, phi0, phi0, R0, h, a, b, limit)
-            wanted *= _per_recruit(w, natural, l, 0.0, chosen, plus, 0.0)
-            F, too_hard = 0.0, _HARDEST_FISHING
-            for _ in range(_HALVINGS if initial_depletion[i, l] < 1.0 else 0):
-                trial = 0.5 * (F + too_hard)
-                phi = _per_recruit(eggs, natural, l, trial, chosen, plus, spawning_time[i])
-                R = sustained(law, phi, phi0, R0, h, a, b, limit)
-                if R * _per_recruit(w, natural, l, trial, chosen, plus, 0.0) > wanted:
-                    F = trial
-                else:
-                    too_hard = trial
-            alive = share[l] * wanted / _per_recruit(w, natural, l, F, chosen, plus, 0.0)
+            changed = l == 0
+            for term in terms:
+                changed |= term[l] != term[l - 1]
+            for c in range(first, end):
+                changed |= M[c, l] != M[c, l - 1]
+            if changed:  # lanes that are alike share the search
+                R0, h, limit = recruits[i, l], steepness[i, l], b_lim[i, l]
+                a, b = alpha[i, l], beta[i, l]
+                phi0 = _per_recruit(eggs, natural, l, 0.0, chosen, plus, spawning_time[i])
+                wanted = initial_depletion[i, l] * sustained(law, phi0, phi0, R0, h, a, b, limit)
+                wanted *= _per_recruit(w, natural, l, 0.0, chosen, plus, 0.0)
+                F, too_hard = 0.0, _HARDEST_FISHING
+                for _ in range(_HALVINGS if initial_depletion[i, l] < 1.0 else 0):
+                    trial = 0.5 * (F + too_hard)
+                    phi = _per_recruit(eggs, natural, l, trial, chosen, plus, spawning_time[i])
+                    R = sustained(law, phi, phi0, R0, h, a, b, limit)
+                    if R * _per_recruit(w, natural, l, trial, chosen, plus, 0.0) > wanted:
+                        F = trial
+                    else:
+                        too_hard = trial
+                per_recruit = _per_recruit(w, natural, l, F, chosen, plus, 0.0)
+            alive = share[l] * wanted / per_recruit
             for c in range(first, end):
                 survival = math.exp(-M[c, l] - F * mature[c])
                 x[c, l] = alive / (1.0 - survival) if plus and c == end - 1 else alive

@@ -8,7 +8,7 @@ from fishdown.abm.engine.block import Block
 from fishdown.abm.engine.layout import Layout
 from fishdown.abm.engine.phases import Phase
 from fishdown.abm.indicators.community import by_species, copy_rows
-from fishdown.core.compiled.arrays import Array, Index, fill, index
+from fishdown.core.compiled.arrays import Array, Index, add_patches, fill, index
 from fishdown.core.compiled.jit import kernel
 
 AT_MSY = 1e-4
@@ -46,18 +46,29 @@ def pool_status(stock: Array, b_msy: Array, out: Array) -> None:
 
 @kernel
 def compare_mortality(
-    x: Array, F: Array, f_msy: Array, area: Array, weight: Array, members: Index, out: Array
+    x: Array,
+    F: Array,
+    f_msy: Array,
+    area: Array,
+    weight: Array,
+    members: Index,
+    out: Array,
+    lane_work: Array,
+    run_work: Array,
 ) -> None:
     """Write each species' sum of F B over classes and patches, then the same with F_MSY."""
     fill(out.reshape(-1), 0.0)
-    patches = len(area) // out.shape[1]
+    biomass, dying, whole = lane_work[0], lane_work[1], run_work[0]
     for i in range(len(members)):
         s, c = members[i, 0], members[i, 1]
-        for r in range(out.shape[1]):
-            for l in range(r * patches, (r + 1) * patches):
-                biomass = weight[c] * x[c, l] * area[l]
-                out[2 * s, r] += F[c, l] * biomass
-                out[2 * s + 1, r] += f_msy[c, r] * biomass
+        for l in range(len(area)):
+            biomass[l] = weight[c] * x[c, l] * area[l]
+            dying[l] = F[c, l] * biomass[l]
+        add_patches(dying, out[2 * s])
+        fill(whole, 0.0)
+        add_patches(biomass, whole)
+        for r in range(len(whole)):
+            out[2 * s + 1, r] += f_msy[c, r] * whole[r]
 
 
 def stock_weights(plan: Layout) -> Array:
