@@ -380,9 +380,9 @@ def trophic_levels(
                         for d in range(j + 1, spans[i, END]):
                             fish_food[i, d] += phi[i, d, j] * total
                         continue
-                    larger, weights = fish_food[i, j : spans[i, END]], phi[i, 0]
-                    for d in range(len(larger)):
-                        larger[d] += weights[d] * total
+                    for d in range(j, spans[i, END], TILE):
+                        more = load(phi[i], 0, d - j) * total
+                        store(fish_food, i, d, load(fish_food, i, d) + more)
         _put(held[1], first, level)
 
 

@@ -80,7 +80,9 @@ def _new_rows(first: Plan, plan: Plan) -> dict[str, Array] | None:
         for row in parameters.rows(key):
             expected[row] = value[0]
     levels = [cell.level for cell in plan.parameters.cells]
-    same = len(levels) == len(expected) and all(map(_equal, levels, expected))
+    same = len(levels) == len(expected) and all(
+        a is b or _equal(a, b) for a, b in zip(levels, expected, strict=True)
+    )
     indicators = list(plan.catalogue.indicators) == list(first.catalogue.indicators)
     return values if same and indicators else None
 

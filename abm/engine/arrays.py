@@ -66,6 +66,7 @@ q               pair lane       1/effort       catch       catchability at today
 prices          pair lane       money/biomass  markets     the price fetched
 value           pair lane       money/biomass  accounts    what owners keep from a unit of catch
 quota_cost      pair lane       money/biomass  market      what its quota costs
+priced          n               -              market      1 if any quota has a price
 caught          pair lane       biomass/time   accounts    the catch, with discards
 landed          pair lane       biomass/time   accounts    the catch, less discards
 scaling         n lane          -              landings    factor on q that meets observed landings

@@ -18,6 +18,8 @@ counts in the payoff at its price, as `quota_cost`, but not in profit: what one 
 receives.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fishdown.abm.engine import unchanged
@@ -25,7 +27,7 @@ from fishdown.abm.engine.block import Block
 from fishdown.abm.engine.phases import Phase
 from fishdown.abm.fleets.catch import catch_rate
 from fishdown.core.compiled.arrays import Array, Index, index
-from fishdown.core.compiled.jit import kernel
+from fishdown.core.compiled.jit import jit, kernel
 from fishdown.core.compiled.tiles import TILE, load, read, store, tile
 
 MONEY_ROLES = (
@@ -87,6 +89,56 @@ def set_outlay(
             outlay[m, l] = (1.0 - crew_share[m, l]) * (running - income)
 
 
+@jit
+def _takings(
+    total: Any,
+    first: int,
+    end: int,
+    value: Array,
+    quota_cost: Array,
+    q: Array,
+    exposed: Array,
+    weight: Array,
+    pair_component: Index,
+    l: int,
+    q_by_lane: int,
+    value_by_lane: int,
+    priced: int,
+) -> Any:
+    """Add to a tile what a unit of effort takes: the sum of value q B over some pairs."""
+    if not (q_by_lane or value_by_lane or priced):  # one product of tiles, in place of three
+        for j in range(first, end):
+            c = pair_component[j]
+            total = total + value[j, 0] * q[j, 0] * weight[c] * load(exposed, c, l)
+        return total
+    for j in range(first, end):
+        c, net = pair_component[j], read(value, j, l, value_by_lane)
+        if priced:
+            net = net - load(quota_cost, j, l)
+        total = total + net * read(q, j, l, q_by_lane) * weight[c] * load(exposed, c, l)
+    return total
+
+
+@jit
+def _takings_alone(
+    total: float,
+    first: int,
+    end: int,
+    value: Array,
+    quota_cost: Array,
+    q: Array,
+    exposed: Array,
+    weight: Array,
+    pair_component: Index,
+    priced: int,
+) -> float:
+    """Do the same where there is one lane."""
+    for j in range(first, end):
+        c, net = pair_component[j], value[j, 0] - (quota_cost[j, 0] if priced else 0.0)
+        total += net * q[j, 0] * weight[c] * exposed[c, 0]
+    return total
+
+
 @kernel
 def set_payoff(
     payoff: Array,
@@ -103,26 +155,17 @@ def set_payoff(
     pair_component: Index,
     q_varies: Index,
     value_varies: Index,
-    priced: int,
+    priced: Index,
 ) -> None:
     """Write the payoff of each option, in money per unit effort."""
-    lanes, q_by_lane, value_by_lane = payoff.shape[1], q_varies[0], value_varies[0]
+    lanes, by_lane = payoff.shape[1], (q_varies[0], value_varies[0], priced[0])
+    terms = value, quota_cost, q, exposed, weight, pair_component
     for m in range(len(payoff)):
+        pairs = first_pair[m], first_pair[m + 1]
         if lanes == 1:  # a tile would be all but empty
-            alone = 0.0 - outlay[m, 0]
-            for j in range(first_pair[m], first_pair[m + 1]):
-                c, worth = pair_component[j], value[j, 0] - (quota_cost[j, 0] if priced else 0.0)
-                alone += worth * q[j, 0] * weight[c] * exposed[c, 0]
-            payoff[m, 0] = alone
+            payoff[m, 0] = _takings_alone(0.0 - outlay[m, 0], *pairs, *terms, priced[0])
         for l in range(0, lanes if lanes > 1 else 0, TILE):
-            total = tile(0.0) - load(outlay, m, l)
-            for j in range(first_pair[m], first_pair[m + 1]):
-                c, net = pair_component[j], read(value, j, l, value_by_lane)
-                if priced:
-                    net = net - load(quota_cost, j, l)
-                q_j, B = read(q, j, l, q_by_lane), load(exposed, c, l)
-                total = total + net * q_j * weight[c] * B
-            store(payoff, m, l, total)
+            store(payoff, m, l, _takings(0.0 - load(outlay, m, l), *pairs, *terms, l, *by_lane))
         if marginal[metier_fleet[m]]:
             b = effort_exponent[metier_fleet[m]]
             for l in range(lanes):
@@ -144,9 +187,8 @@ def settle_accounts(
     pair_component: Index,
     q_varies: Index,
     value_varies: Index,
-    itemised: int,
 ) -> None:
-    """Write each option's profit before fixed costs, and if `itemised` each pair's catch."""
+    """Write each pair's catch and each option's profit before fixed costs, per unit time."""
     q_by_lane, value_by_lane = q_varies[0], value_varies[0]
     for m in range(len(earnings)):
         if earnings.shape[1] == 1:  # a tile would be all but empty
@@ -162,11 +204,38 @@ def settle_accounts(
             for j in range(first_pair[m], first_pair[m + 1]):
                 c = pair_component[j]
                 catch = catch_rate(read(q, j, l, q_by_lane), E, load(exposed, c, l), weight[c])
-                if itemised:
-                    store(caught, j, l, catch)
+                store(caught, j, l, catch)
                 income = income + read(value, j, l, value_by_lane) * catch
             costs = load(spent, m, l) * load(effort, m, l)
             store(earnings, m, l, income - costs)
+
+
+@kernel
+def earn(
+    earnings: Array,
+    value: Array,
+    spent: Array,
+    q: Array,
+    effort: Array,
+    power: Array,
+    exposed: Array,
+    weight: Array,
+    first_pair: Index,
+    pair_component: Index,
+    q_varies: Index,
+    value_varies: Index,
+) -> None:
+    """Write the same profit without the catches, which is several times faster."""
+    lanes, terms = earnings.shape[1], (value, value, q, exposed, weight, pair_component)
+    for m in range(len(earnings)):
+        pairs = first_pair[m], first_pair[m + 1]
+        if lanes == 1:
+            taken = _takings_alone(0.0, *pairs, *terms, 0)
+            earnings[m, 0] = taken * power[m, 0] - spent[m, 0] * effort[m, 0]
+        for l in range(0, lanes if lanes > 1 else 0, TILE):
+            takings = _takings(tile(0.0), *pairs, *terms, l, q_varies[0], value_varies[0], 0)
+            costs = load(spent, m, l) * load(effort, m, l)
+            store(earnings, m, l, takings * load(power, m, l) - costs)
 
 
 @kernel
@@ -239,9 +308,15 @@ def wire(block: Block) -> None:
     arrays["value_varies"] = unchanged.varies(
         block, arrays["value"], traded or phase == Phase.TERMS
     )
+    arrays["priced"] = index([0])
     marginal = index([crowded and fleet.marginal for fleet in fleets.all])
-    block.add(Phase.ASSESS, set_payoff, marginal=marginal, priced=bool(block.plan.parts))
-    block.add(Phase.CATCH, settle_accounts, itemised=True)
-    block.add(Phase.EARN, settle_accounts, itemised=False)
+    block.add(Phase.ASSESS, set_payoff, marginal=marginal)
+    block.add(Phase.CATCH, settle_accounts)
+    block.when_wired.append(lambda: _wire_earnings(block))
     if arrays["landed"] is not arrays["caught"]:
         block.add(Phase.CATCH, land)
+
+
+def _wire_earnings(block: Block) -> None:
+    if Phase.EARN in block.each_stage and Phase.CATCH not in block.each_stage:
+        block.phases[Phase.EARN].insert(0, block.bind(earn))

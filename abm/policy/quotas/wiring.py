@@ -107,6 +107,7 @@ def _wire_market(block: Block, limits: list[Pool], shared: dict[str, Any]) -> li
             metiers=index(np.unique(fleets.pair_metier[pool.pairs])),
             closures=Program(block.ops(Phase.POLICY)),
         )
+    block.arrays["priced"][0] = 1
     block.add(Phase.ACTIVITY, market.waive_charges)
     block.add(Phase.MARKET, market.expect_landings, scope)
     block.add(
