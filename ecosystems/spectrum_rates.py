@@ -39,7 +39,7 @@ SEARCH, INTAKE, UPKEEP, MASS, PER_TONNE, TO_EGGS, TO_NEXT_BIN, DEATH, OTHER_FOOD
 A tile may run on past a species, where there is no stock; so a tile of ones follows the last.
 """
 
-STOCK, FOOD, SEEN, FED, ENERGY, HUNGER, RISK, EATEN, FISH_FOOD = range(PLANES := 9)
+STOCK, FOOD, SEEN, FED, ENERGY, HUNGER, RISK, EATEN, FISH_FOOD, EATERS = range(PLANES := 10)
 """Planes of `grid`."""
 
 RECRUITMENT = ("beverton-holt", "ricker", "shepherd", "constant")
@@ -357,6 +357,7 @@ def trophic_levels(
     count, lanes = len(phi), x.shape[1]
     stock, seen, fish_food = grid[STOCK], grid[SEEN], grid[FISH_FOOD]
     lowest, highest = spans[:count, FIRST].min(), spans[:count, END].max()
+    eaters = grid[EATERS]  # `interaction` by prey, and in the last row each predator's total
     above = fish_food[count]  # by species: biomass x levels above the resource, in one bin
     for first in range(0, lanes, AT_ONCE):
         _fetch(x, first, held[0])
@@ -365,6 +366,9 @@ def trophic_levels(
             _encounter(held[0, l - first], l, interaction, interaction_resource, phi, spans, grid)
             fill(fish_food.reshape(-1), 0.0)
             fill(levels, resource_level)
+            for s in range(count):
+                for i in range(count):
+                    eaters[s, i] = interaction[i, s, l]
             for j in range(lowest, highest):
                 for s in range(count):
                     steps = 1.0 + (fish_food[s, j] / seen[s, j] if seen[s, j] > 0.0 else 0.0)
@@ -372,10 +376,13 @@ def trophic_levels(
                     if spans[s, FIRST] <= j < spans[s, END]:
                         above[s] = steps * stock[s, j]
                         levels[spans[s, ROW] + j - spans[s, FIRST]] += steps
+                for i in range(0, count, TILE):
+                    totals = tile(0.0)
+                    for s in range(count):
+                        totals = totals + load(eaters, s, i) * above[s]
+                    store(eaters, count, i, totals)
                 for i in range(count):
-                    total = 0.0
-                    for s in range(count if j < spans[i, END] else 0):
-                        total += interaction[i, s, l] * above[s]
+                    total = eaters[count, i]
                     if _by_both_sizes(phi):
                         for d in range(j + 1, spans[i, END]):
                             fish_food[i, d] += phi[i, d, j] * total

@@ -161,11 +161,11 @@ def set_payoff(
     lanes, by_lane = payoff.shape[1], (q_varies[0], value_varies[0], priced[0])
     terms = value, quota_cost, q, exposed, weight, pair_component
     for m in range(len(payoff)):
-        pairs = first_pair[m], first_pair[m + 1]
+        first, end = first_pair[m], first_pair[m + 1]
         if lanes == 1:  # a tile would be all but empty
-            payoff[m, 0] = _takings_alone(0.0 - outlay[m, 0], *pairs, *terms, priced[0])
+            payoff[m, 0] = _takings_alone(0.0 - outlay[m, 0], first, end, *terms, priced[0])
         for l in range(0, lanes if lanes > 1 else 0, TILE):
-            store(payoff, m, l, _takings(0.0 - load(outlay, m, l), *pairs, *terms, l, *by_lane))
+            store(payoff, m, l, _takings(0.0 - load(outlay, m, l), first, end, *terms, l, *by_lane))
         if marginal[metier_fleet[m]]:
             b = effort_exponent[metier_fleet[m]]
             for l in range(lanes):
@@ -228,12 +228,12 @@ def earn(
     """Write the same profit without the catches, which is several times faster."""
     lanes, terms = earnings.shape[1], (value, value, q, exposed, weight, pair_component)
     for m in range(len(earnings)):
-        pairs = first_pair[m], first_pair[m + 1]
+        first, end = first_pair[m], first_pair[m + 1]
         if lanes == 1:
-            taken = _takings_alone(0.0, *pairs, *terms, 0)
+            taken = _takings_alone(0.0, first, end, *terms, 0)
             earnings[m, 0] = taken * power[m, 0] - spent[m, 0] * effort[m, 0]
         for l in range(0, lanes if lanes > 1 else 0, TILE):
-            takings = _takings(tile(0.0), *pairs, *terms, l, q_varies[0], value_varies[0], 0)
+            takings = _takings(tile(0.0), first, end, *terms, l, q_varies[0], value_varies[0], 0)
             costs = load(spent, m, l) * load(effort, m, l)
             store(earnings, m, l, takings * load(power, m, l) - costs)
 

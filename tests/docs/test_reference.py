@@ -42,7 +42,6 @@ def test_the_reference_has_every_table_of_a_scenario(maker):
     tables = [fishdown.Ecosystem, *(maker.section_at(path) for _, path, _ in maker.TABLES)]
     tables.append(maker.Stanzas)
     shown = [kind for table in tables for kind in (table, *maker.variants(table).values())]
-    shown.append(maker.Stanzas)
     homes = ("fishdown.abm", "fishdown.ecosystems")
     every = {kind for kind in subclasses(Section) if kind.__module__.startswith(homes)}
     every -= {fishdown.Indicator, fishdown.Policy, fishdown.VesselRule}  # users extend these
