@@ -71,7 +71,7 @@ def outside_data(name):
 
 
 def link_gulf_of_maine(folder):
-    """Link the real files of `docs/surveys.md` into a folder, under the names that it uses."""
+    """Link the real files of the Gulf of Maine into a folder, under the manual's names."""
     files = {"sst.nc": "observed/sst.mon.ltm.1981-2010.nc", "tows.csv": "observed/survey_tows.csv"}
     files |= {n: f"seascape/{n}" for n in ("elevation.asc", "ports.csv", "closed_areas.geojson")}
     for name, path in files.items():

@@ -1,4 +1,10 @@
-"""Finds the values that meet a scenario's targets, and the state that goes with them."""
+"""Finds the values that meet a scenario's targets, and the state that goes with them.
+
+Each trial runs the scenario from its own start, without noise and with schedules and policy held,
+until the stocks rest. A large or continuous system gets a fixed amount of work instead. The solver
+works on the logarithms of the values, first without the targets in money and then with them. If
+that fails, it starts again from lighter and harder fishing.
+"""
 
 import math
 from collections.abc import Callable, Mapping

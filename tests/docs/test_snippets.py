@@ -26,7 +26,7 @@ import fishdown
 from fishdown.abm.fleets.behaviours.base import BEHAVIOURS
 from fishdown.cli.app import app
 from fishdown.ecosystems.base import ECOSYSTEMS
-from tests.helpers import DATA, ROOT, link_gulf_of_maine
+from tests.helpers import ROOT
 
 FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -36,7 +36,6 @@ NOT_RUN = {
     r"dask (scheduler|worker) ": "never ends; tests/abm/batch/test_cluster.py runs a cluster",
     r"python -m benchmarks": "takes minutes, and is timed",
     r"fishdown tipping .* 72-webs": "takes over a minute; the tests of `--webs` use fewer",
-    r"fishdown calibrate (scallop|gulf|phoenix)": "needs outside data; see test_real_effort.py",
     r"fishdown reproduce$": "takes minutes; its studies have tests of their own",
 }
 
@@ -83,12 +82,6 @@ BASES = {
     "age-structured.md": 'extends = "life-history"',
     "calibrate.md": 'extends = "schaefer"',
     "condition.md": 'extends = "schaefer"',
-    "gridded-data.md": 'extends = "bay"',
-    "habitat.md": """
-        extends = "adaptive-harvest"
-        fleets.trawlers = { effort = 1.0, catchability = 0.1 }
-        fleets.inshore = { effort = 1.0, metiers.dredge.catchability = 0.1 }
-    """,
     "import.md": 'extends = "gulf"',
     "living-sea.md": """
         extends = "bay"
@@ -96,15 +89,13 @@ BASES = {
         prices.cod = 1.0
         environment.temperature.value = 8.0
     """,
-    "maps.md": """
-        extends = "my-bay"
+    "seascapes.md": """
+        extends = "bay"
         ecosystem.species = ["stock", "plankton"]
         prices.plankton = 0.0
     """,
     "observed-maps.md": 'extends = "warming-coast"',
     "scenarios.md": 'extends = "two-species.toml"',
-    "seascapes.md": 'extends = "moorea"',
-    "surveys.md": 'extends = "groundfish.toml"',
     "analyses.md": 'extends = "viable-stock"',
 }
 
@@ -172,11 +163,10 @@ def reader(page, cli, capsys, monkeypatch):
     """Lay out the files that pages name, and put a check of its arguments in place of `serve`."""
     for folder in ("docs/examples", "tests/data/ecopath", "tests/data/mizer"):
         shutil.copytree(ROOT / folder, folder)
-    if page.name == "import-mizer.md":
-        shutil.copytree(DATA / "mizer", ".", dirs_exist_ok=True)
-    if page.name == "surveys.md":
-        link_gulf_of_maine(".")
-    if page.name == "maps.md":
+    if page.name == "observed-maps.md":
+        trips = Path("docs/examples/logbooks.csv").read_text("utf-8")
+        Path("tows.csv").write_text(trips.replace("days", "bream_kg"), "utf-8")
+    if page.name == "seascapes.md":
         shutil.copytree(ROOT / "runs" / "bay", ".", dirs_exist_ok=True)
         head, mark, cells = Path("elevation.asc").read_text().partition("-9999")
         for name in ("productivity.asc", "v.asc"):

@@ -1,4 +1,4 @@
-"""The scenario of `docs/surveys.md` on the real files, and the figures that the page gives."""
+"""The Gulf of Maine example on the real files, and its scores in `docs/observed-maps.md`."""
 
 import re
 from functools import cache
@@ -12,8 +12,8 @@ from fishdown import Scenario
 from fishdown.abm.plan import Plan
 from tests.helpers import ROOT, link_gulf_of_maine
 
-PAGE = (ROOT / "docs" / "surveys.md").read_text("utf-8")
-TEXT = re.search(r'title="groundfish.toml"\n(.*?)```', PAGE, re.DOTALL)[1]
+PAGE = (ROOT / "docs" / "observed-maps.md").read_text("utf-8")
+TEXT = (ROOT / "docs" / "examples" / "observed" / "groundfish.toml").read_text("utf-8")
 STOCKS = ("cod", "haddock", "yellowtail")
 DEPTH = {"curve": "fitted", "of": "depth"}
 SEASONAL = {
@@ -21,11 +21,10 @@ SEASONAL = {
     "survey.columns.temperature": "surface_temp_c",
 }
 ROWS = {
-    "nothing,": {"seascape.preference": None, "ecosystem.settlement": None},
-    "depth |": {"seascape.preference": DEPTH, "ecosystem.settlement": DEPTH},
-    "depth, and each season's": SEASONAL,
-    "the same, but": SEASONAL | {"ecosystem.settlement": None},
-    "depth, and the yearly mean": {},
+    "No preference": {"seascape.preference": None, "ecosystem.settlement": None},
+    "Depth alone": {"seascape.preference": DEPTH, "ecosystem.settlement": DEPTH},
+    "Depth, seasonal": SEASONAL,
+    "Depth, yearly": {},
 }
 
 
@@ -65,13 +64,13 @@ def test_the_earlier_tows_alone_score_as_the_page_says(scenario):
     means = pd.DataFrame(tows.catch).groupby([tows.patch, tows.time >= 2016]).mean()
     pairs = [means[stock].unstack().dropna() for stock in STOCKS]
     assert is_printed(
-        "no model", [[p.corr(m).iloc[0, 1] for m in ("pearson", "spearman")] for p in pairs]
+        "Earlier tows", [[p.corr(m).iloc[0, 1] for m in ("pearson", "spearman")] for p in pairs]
     )
 
 
 def test_thirty_years_of_seasons_in_which_warming_moves_every_stock(scenario, run):
     assert len(TEXT.splitlines()) < 80
-    warmed = run("depth, and the yearly mean")
+    warmed = run("Depth, yearly")
     steady = fishdown.run(scenario, set={"environment.temperature.change": 0.0})
     assert warmed.series["time"].tolist() == list(range(2010, 2041))
     for result, shifts in ((warmed, [86, 58, 76]), (steady, [8, 2, 14])):

@@ -1,4 +1,8 @@
-"""What a value `{ raster = ... }` gives in each patch: the mean by area over the patch's cells."""
+"""What a value `{ raster = ... }` gives in each patch: the mean by area over the patch's cells.
+
+A coarse NetCDF grid is interpolated by default, because a blocky field has all of its gradient on
+the edges of the blocks, where fish that follow it would gather. That flattens peaks and hollows.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol

@@ -69,7 +69,8 @@ def calibrate(
         columns: The indicator of each column whose heading does not say, or `"none"`.
         drive: The catches and efforts that drive the run, and are not fitted; or `"none"`.
         relative: The columns that are only proportional to their indicator.
-        error: `"lognormal"`, `"normal"` or `"pooled"`, for all columns or by column.
+        error: `"lognormal"`, `"normal"` or `"pooled"`, for all columns or by column. Pooled
+            columns share one error, as a share of each one's mean.
         weights: A factor on the log-likelihood of some columns or maps.
         hindcast: How many of the last times to leave out and predict; a fifth by default.
         posterior: Sample the posterior, for the intervals and the draws.
