@@ -74,17 +74,21 @@ def _at_msy(
                 alone = known[b"independent"] = Search(plan, False).independent()
     if alone:
         mortality[:] = 0.0  # with no others that matter, every effort shares one search
-    search, found = None, []
-    for i, fishing in enumerate(zip(mortality, selectivity.round(12), strict=True)):
-        candidate = {key: given[i : i + 1] for key, given in nature.items()}
-        name = _name((candidate, fishing))
-        with known.setdefault(b"lock" + name, Lock()):  # other threads wait for the same search
-            if (points := known.get(name)) is None:
-                patchy = any(np.ndim(v) > 1 for v in nature.values())
-                search = search or Search(plan, patchy, together=bool(alone))
-                points = known[name] = search.find(candidate, *fishing)
-        found.append(points)
-    return [np.column_stack(part) for part in zip(*found, strict=True)]
+    selectivity, names = selectivity.round(12), []
+    for i, fishing in enumerate(zip(mortality, selectivity, strict=True)):
+        names.append(_name(({key: given[i : i + 1] for key, given in nature.items()}, fishing)))
+    with known.setdefault(b"lock" + _name(names), Lock()):  # threads wait for the same search
+        found = {name: known.get(name) for name in names}
+        if left := list({name: i for i, name in enumerate(names) if found[name] is None}.values()):
+            patchy = any(np.ndim(v) > 1 for v in nature.values())
+            search = Search(plan, patchy, bool(alone), len(left))
+            for first in range(0, len(left), search.count):
+                some = np.resize(left[first : first + search.count], search.count)
+                candidates = {key: given[some] for key, given in nature.items()}
+                points = search.find(candidates, mortality[some], selectivity[some])
+                for i, own in zip(some, points, strict=True):
+                    found[names[i]] = known[names[i]] = own
+    return [np.column_stack(part) for part in zip(*map(found.__getitem__, names), strict=True)]
 
 
 def _count(values: Mapping[str, Array]) -> int:

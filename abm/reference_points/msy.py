@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyval, polyvander
 from numpy.typing import NDArray
 
 from fishdown.abm.engine.phases import Phase
@@ -31,6 +31,12 @@ _ROUNDS = [(math.log(4) / 4**i, steady) for i, steady in enumerate((1e-2, 1e-3, 
 
 _SHIFTS = 2
 """How often a grid may move on because its best point is at one end."""
+
+_LANES = 160
+"""The most lanes that candidates fill together. All wait for the slowest to settle."""
+
+_QUARTIC = np.linalg.inv(polyvander(np.arange(5.0) - 2, 4))
+"""From five neighbours of a grid to the coefficients of the quartic through them."""
 
 _plain: WeakKeyDictionary[Plan, Plan] = WeakKeyDictionary()
 
@@ -89,50 +95,56 @@ def starting_mortality(plan: Plan, values: Mapping[str, Array], count: int) -> t
 
 
 class Search:
-    """Finds the reference points of one candidate after another, all species in one block.
+    """Finds the reference points of `count` candidates at a time, all species in one block.
 
-    Species that are `independent` can be tried `together`, in the same runs.
+    Species that are `independent` can be tried `together`, in the same runs. Arrays have the axes
+    [component, candidate, species, trial], or the last few of them.
     """
 
-    def __init__(self, plan: Plan, patchy: bool, together: bool = False) -> None:
+    def __init__(self, plan: Plan, patchy: bool, together: bool = False, most: int = 1) -> None:
         self._alone, self._window = without_people(plan, patchy)
         self._fish = list(plan.dynamics.rows("fish").values())
         # In continuous time they would share their substeps, and so move one another's last digits.
         self._together = together and not plan.dynamics.continuous
-        self._block = _Trials(self._alone, (1 if self._together else len(self._fish)) * len(_GRID))
+        runs = (1 if self._together else len(self._fish)) * len(_GRID)
+        self.count = min(max(_LANES // (runs * self._alone.sea.patches), 1), most)
+        self._block = _Trials(self._alone, self.count * runs)
         self._block.hold_rules()
         self._area = self._alone.sea.area * (plan.sea.area.sum() / self._alone.sea.area.sum())
-        self._of_species = np.zeros((len(plan.dynamics.components), len(self._fish), 1), dtype=bool)
+        self._of_species = np.zeros((len(plan.dynamics.components), 1, len(self._fish), 1), bool)
         for s, rows in enumerate(self._fish):
-            self._of_species[rows, s] = True
-        self._weights = stock_weights(plan)
+            self._of_species[rows, 0, s] = True
+        self._weights = stock_weights(plan)[:, None, None, None]
 
     def find(
         self, nature: Mapping[str, Array], mortality: Array, selectivity: Array
-    ) -> tuple[Array, Array]:
-        """Return B_MSY by species and F_MSY by component, with 0 where there is no MSY."""
-        centre = np.full(len(self._fish), math.log(_CENTRE / self._alone.timeline.per_year))
-        sought = np.array([selectivity[rows].any() for rows in self._fish])
+    ) -> list[tuple[Array, Array]]:
+        """Return each candidate's B_MSY by species and F_MSY by component; 0 where there is none.
+
+        The arguments are by candidate, and then by patch or component.
+        """
+        sought = np.column_stack([selectivity[:, rows].any(axis=1) for rows in self._fish])
+        centre = np.full(sought.shape, math.log(_CENTRE / self._alone.timeline.per_year))
+        chosen, others = selectivity.T[..., None, None], mortality.T[..., None, None]
         for spacing, steady in _ROUNDS:
             for _ in range(_SHIFTS + 1):
-                grid = centre[:, None] + spacing * _GRID
-                trial = selectivity[:, None, None] * np.exp(grid)
-                rates = np.where(self._of_species, trial, mortality[:, None, None])
+                grid = centre[..., None] + spacing * _GRID
+                rates = np.where(self._of_species, chosen * np.exp(grid), others)
                 yields, stocks = self._settle(nature, rates, steady, sought)
-                best = yields.argmax(axis=1)
-                sought &= yields.max(axis=1) > 0
+                best = yields.argmax(axis=-1)
+                sought &= yields.max(axis=-1) > 0
                 at_end = sought & (np.abs(_GRID[best]) == _GRID[-1])
                 if not at_end.any():
                     break
                 centre = centre + np.where(at_end, spacing * _GRID[best] / 2, 0.0)
             sought &= ~at_end
-            centre = grid[np.arange(len(grid)), best]
-        b_msy, f_msy = np.zeros(len(self._fish)), np.zeros(len(mortality))
-        for s in np.flatnonzero(sought):
+            centre = np.take_along_axis(grid, best[..., None], axis=-1)[..., 0]
+        b_msy, f_msy = np.zeros(sought.shape), np.zeros(mortality.shape)
+        for i, s in np.argwhere(sought):
             rows = self._fish[s]
-            log_rate, b_msy[s] = _summit(grid[s], yields[s], stocks[s])
-            f_msy[rows] = selectivity[rows] * math.exp(log_rate)
-        return b_msy, f_msy
+            log_rate, b_msy[i, s] = _summit(grid[i, s], yields[i, s], stocks[i, s])
+            f_msy[i, rows] = selectivity[i, rows] * math.exp(log_rate)
+        return list(zip(b_msy, f_msy, strict=True))
 
     def independent(self) -> bool:
         """Return whether fishing any species, lightly or hard, leaves the others as they were."""
@@ -148,15 +160,15 @@ class Search:
     def _settle(
         self, nature: Mapping[str, Array], rates: Array, steady: float, sought: NDArray[np.bool]
     ) -> Array:
-        """Return mean yields and stocks, [species, trial], under rates [component, the same]."""
+        """Return the mean yields and stocks under these rates."""
         block, arrays = self._block, self._block.arrays
-        rows = self._alone.parameters.rows
-        settings = [(rows(key), np.repeat(v, block.runs, axis=0)) for key, v in nature.items()]
+        rows, each = self._alone.parameters.rows, block.runs // self.count
+        settings = [(rows(key), np.repeat(v, each, axis=0)) for key, v in nature.items()]
         block.start(0, [0] * block.runs, settings)
-        fished = (rates * self._of_species).sum(axis=1, keepdims=True) if self._together else rates
+        fished = (rates * self._of_species).sum(axis=2, keepdims=True) if self._together else rates
         arrays["F"][:] = np.repeat(fished.reshape(len(rates), -1), len(self._area), axis=1)
-        caught = rates * arrays["weight"][:, None, None]
-        found, peak = np.zeros((2, *rates.shape[1:])), np.zeros(len(sought))
+        caught = rates * arrays["weight"][:, None, None, None]
+        found, peak = np.zeros((2, *rates.shape[1:])), np.zeros(sought.shape)
         settled, turn = ~sought, whole_turn(self._alone, self._alone.timeline.period_steps)
         for doubling in range(DOUBLINGS + 1):
             stop = self._window << doubling
@@ -166,17 +178,15 @@ class Search:
             block.advance(stop)
             totals = (block.totals.reshape(2, *fished.shape, -1) * self._area).sum(axis=-1)
             sound = self._of_species & block.sound.reshape(fished.shape[1:])
-            parts = np.broadcast_arrays(
-                totals[1] * caught, totals[0] * self._weights[:, None, None]
-            )
+            parts = np.broadcast_arrays(totals[1] * caught, totals[0] * self._weights)
             now = np.where(sound, parts, 0.0).sum(axis=1) / steps
-            peak = np.maximum(peak, now[1].max(axis=1))
-            gone = now[1].max(axis=1) <= 1e-9 * peak
+            peak = np.maximum(peak, now[1].max(axis=-1))
+            gone = now[1].max(axis=-1) <= 1e-9 * peak
             now[:, gone] = 0.0
-            near = np.abs(np.arange(len(_GRID)) - now[0].argmax(axis=1)[:, None]) <= 2
-            change = (np.abs(now[0] - found[0]) * near).max(axis=1)
-            found = np.where(settled[:, None], found, now)
-            settled = settled | gone | (change <= steady * now[0].max(axis=1))
+            near = np.abs(np.arange(len(_GRID)) - now[0].argmax(axis=-1)[..., None]) <= 2
+            change = (np.abs(now[0] - found[0]) * near).max(axis=-1)
+            found = np.where(settled[..., None], found, now)
+            settled = settled | gone | (change <= steady * now[0].max(axis=-1))
             if settled.all():
                 break
         return found
@@ -189,6 +199,8 @@ def _summit(grid: Array, yields: Array, stocks: Array) -> tuple[float, float]:
     near = slice(first, first + 5)
     if yields[near].min() < 0.8 * yields[best]:  # the edge of a collapse, which no curve fits
         return grid[best], stocks[best]
-    fine = np.linspace(grid[best - 1], grid[best + 1], 20_001)
-    top = fine[Polynomial.fit(grid[near], yields[near], 4)(fine).argmax()]
-    return top, float(Polynomial.fit(grid[near], stocks[near], 4)(top))
+    curve, top = _QUARTIC @ yields[near], float(best - first - 2)
+    for reach in (1.0, 0.01):  # to a ten-thousandth of the grid's spacing
+        places = top + reach * np.linspace(-1, 1, 201)
+        top = places[polyval(places, curve).argmax()]
+    return grid[first + 2] + top * (grid[1] - grid[0]), polyval(top, _QUARTIC @ stocks[near])
