@@ -10,10 +10,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fishdown.core.compiled.arrays import Array
-from fishdown.core.compiled.jit import kernel
+from fishdown.core.compiled.jit import jit, kernel
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.schema import Parameter
 
@@ -41,13 +40,13 @@ _BOLTZMANN = 8.617333262e-5  # eV/K
 _FREEZING = 273.15  # K
 
 
-@register_jitable
+@jit
 def _logistic(x: float, l50: float, l95: float) -> float:
     logit = math.log(19.0) * (x - l50) / (l95 - l50)
     return math.exp(min(logit, 0.0)) / (1.0 + math.exp(-abs(logit)))
 
 
-@register_jitable
+@jit
 def _height(kind: int, x: float, n: Any) -> float:
     """Return a curve at x. Temperatures are in °C.
 

@@ -1,119 +1,108 @@
-"""Where compiled kernels are kept, under names that change whenever their code does.
+"""The machine code of kernels on disk: one file each, named after all that shaped its code."""
 
-Numba's own cache looks only at the file that holds a function, so it misses an edit to a helper
-or a constant elsewhere. The fingerprint here follows everything that a kernel refers to.
-"""
-
-import atexit
 import hashlib
 import os
-import shutil
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from platformdirs import user_cache_path
 
+from fishdown.core.compiled.fingerprint import fingerprint
 from fishdown.core.paths import user_path
+from fishdown.core.storage.folders import write_whole
 
-# Their code changes only with the versions that `_toolchain` holds.
-_LIBRARIES = {"numpy", "numba", *sys.stdlib_module_names}
+Kinds = tuple[tuple[str, int], ...]
+"""The element and the number of axes of each argument."""
 
 
-def cache_folder(key: str) -> Path:
-    """Return the folder for one compiled kernel, inside `FISHDOWN_CACHE` or the user's cache.
+class Job(NamedTuple):
+    """A kernel for one set of argument types.
 
-    A damaged one is removed, since machine code with a wrong byte would crash or miscalculate.
+    `key` is its name in the cache, and `size` grows with the time that it takes to compile.
     """
-    root = os.environ.get("FISHDOWN_CACHE") or user_cache_path("fishdown")
-    folder = user_path(root) / hashlib.sha256((_toolchain() + key).encode()).hexdigest()[:24]
-    if not all(map(_is_sound, folder.glob("*/*.nb[ci]"))):
-        shutil.rmtree(folder, ignore_errors=True)
-    atexit.register(_seal, folder.absolute())
-    return folder
+
+    function: Callable[..., None]
+    kinds: Kinds
+    key: str
+    size: int
+
+    @classmethod
+    def of(cls, function: Callable[..., None], kinds: Kinds) -> Self:
+        """Return the job for a function as it now stands."""
+        text = f"{_toolchain()}{kinds}{fingerprint(function)}"
+        return cls(function, kinds, hashlib.sha256(text.encode()).hexdigest()[:24], len(text))
+
+    @property
+    def symbol(self) -> str:
+        """The name of its entry in the machine code."""
+        return f"kernel_{self.key}"
 
 
-def _is_sound(file: Path) -> bool:
-    """Return whether one of Numba's files is a whole pickle, with the checksum noted for it."""
+class Code(NamedTuple):
+    """An object file, and the names of the outside functions that it calls."""
+
+    needs: list[str]
+    machine: bytes
+
+
+def read(job: Job) -> Code | None:
+    """Return a kernel's code, unless it is absent or damaged: a wrong byte could miscalculate."""
     try:
-        data = file.read_bytes()
+        checksum, _, rest = _file(job).read_bytes().partition(b"\n")
     except OSError:
-        return False
-    seals = {seal.suffix for seal in file.parent.glob(f"{file.name}.crc-*")}
-    return data[:1] + data[-1:] == b"\x80." and seals <= {_checksum(data)}
+        return None
+    needs, _, machine = rest.partition(b"\n")
+    return Code(needs.decode().split(), machine) if checksum == _checksum(job, rest) else None
 
 
-def _seal(folder: Path) -> None:
-    """Note the checksum of new machine code, as the name of an empty file beside it."""
+def write(job: Job, code: Code) -> None:
+    """Keep a kernel's code. A cache that cannot be written costs time, and not the result."""
+    rest = " ".join(code.needs).encode() + b"\n" + code.machine
     with suppress(OSError):
-        for file in folder.glob("*/*.nbc"):
-            if not any(file.parent.glob(f"{file.name}.crc-*")):
-                file.with_name(file.name + _checksum(file.read_bytes())).touch()
+        write_whole(_file(job), _checksum(job, rest) + b"\n" + rest)
 
 
-def _checksum(data: bytes) -> str:
-    return f".crc-{zlib.crc32(data):08x}"
+@cache
+def file_hash(module: str) -> str:
+    """Return a hash of a module's source, without importing it."""
+    spec = find_spec(module)
+    assert spec and spec.origin
+    return hashlib.sha256(Path(spec.origin).read_bytes()).hexdigest()
 
 
-def fingerprint(function: Any) -> str:
-    """Return a hash of a function's code and of every function and constant that it uses."""
-    return hashlib.sha256("\0".join(_describe(function, (), set())).encode()).hexdigest()
+def _file(job: Job) -> Path:
+    root = os.environ.get("FISHDOWN_CACHE") or user_cache_path("fishdown")
+    return user_path(root) / f"{job.key}.kernel"
+
+
+def _checksum(job: Job, data: bytes) -> bytes:
+    return f"{job.key} {zlib.crc32(data):08x}".encode()
 
 
 @cache
 def _toolchain() -> str:
-    glue = Path(__file__).with_name("jit.py")
-    versions = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
-    return f"{versions}{numba.__file__}{glue.read_text(encoding='utf-8')}"
+    """Return all but the kernel itself that its machine code depends on."""
+    import llvmlite
+    from llvmlite import binding
+
+    processor = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot list the features of every processor
+        processor.append(binding.get_host_cpu_features().flatten())
+    versions = (sys.version, numba_version(), llvmlite.__version__, np.__version__)
+    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+    return f"{processor}{versions}{settings}{file_hash('fishdown.core.compiled.compiler')}"
 
 
-def _describe(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
-    """Yield text that pins down `thing`, of which the caller may use the attributes `names`."""
-    if hasattr(thing, "py_func") and not isinstance(thing, ModuleType):
-        yield repr(sorted(getattr(thing, "targetoptions", {}).items()))
-        thing = thing.py_func
-    if (
-        getattr(thing, "__module__", None) == "fishdown.core.compiled.tiles"
-    ):  # they write machine code
-        yield thing.__name__ + Path(__file__).with_name("tiles.py").read_text(encoding="utf-8")
-    elif isinstance(thing, FunctionType):
-        yield thing.__qualname__
-        if thing not in seen:
-            seen.add(thing)
-            used = tuple(_names(thing.__code__))
-            closed = [cell.cell_contents for cell in thing.__closure__ or ()]
-            found = [thing.__globals__[name] for name in used if name in thing.__globals__]
-            for part in (thing.__code__, thing.__defaults__, *closed, *found):
-                yield from _describe(part, used, seen)
-    elif isinstance(thing, CodeType):
-        yield f"{thing.co_code.hex()}{thing.co_names}{thing.co_varnames}"
-        if "print" in thing.co_names:  # code that prints an array crashes when Numba reloads it
-            yield os.urandom(16).hex()
-        yield from _describe(thing.co_consts, names, seen)
-    elif isinstance(thing, ModuleType):
-        yield thing.__name__
-        if thing.__name__.partition(".")[0] not in _LIBRARIES and (thing, names) not in seen:
-            seen.add((thing, names))
-            for name in names:
-                yield from _describe(vars(thing).get(name), names, seen)
-    elif isinstance(thing, tuple):
-        for item in thing:
-            yield from _describe(item, names, seen)
-    elif isinstance(thing, np.ndarray):
-        yield f"{thing.dtype}{thing.shape}{thing.tobytes().hex()}"
-    else:
-        yield repr(thing)
+@cache
+def numba_version() -> str:
+    """Return the version of Numba, without importing it."""
+    from importlib.metadata import version
 
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+    return version("numba")

@@ -9,56 +9,88 @@ alone, and a user's own kernel runs as fast as ours. Ops run without the interpr
 
 import ctypes
 import inspect
-import logging
 import struct
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
-from itertools import count
-from types import FunctionType
-from typing import Any, TypeVar
+from functools import cached_property, update_wrapper
+from importlib import import_module
+from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import compiler
-from numba.extending import intrinsic
 
-from fishdown.core.compiled.cache import cache_folder, fingerprint
+from fishdown.core.compiled.cache import Job, Kinds, file_hash
+from fishdown.core.compiled.linker import Entry, entry_for, finish, waiting
 from fishdown.core.errors import ComputationError, InputError, suggest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_Native = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _WHOLE = (int, np.integer, np.bool_)
-_compiling = threading.Lock()
 _raised = threading.local()
-_log = logging.getLogger("fishdown.compile")
+
+
+class _Helper:
+    """Stands for a Numba function, so that Numba is imported only if a caller must be compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+
+    def __call__(self, *values: Any, **named: Any) -> Any:
+        return self.py_func(*values, **named)
+
+    @cached_property
+    def _compiled(self) -> Any:
+        from fishdown.core.compiled import compiler
+
+        return compiler.dispatcher(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._compiled._numba_type_
 
 
 def jit(function: Function) -> Function:
     """Make a helper that kernels can call. It is compiled into, and cached with, each caller."""
-    return numba.njit(
-        function,
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
+    return cast(Function, _Helper(function))
+
+
+class Intrinsic:
+    """Stands likewise for a Numba intrinsic, which writes instructions, in another module."""
+
+    def __init__(self, module: str, name: str) -> None:
+        self.module, self.name = module, name
+
+    def __call__(self, *values: Any) -> Any:
+        """Refuse to run in Python."""
+        raise TypeError(f"{self.name} can be called only in a kernel")
+
+    def __repr__(self) -> str:
+        """Return what pins down its instructions, for the fingerprint of a caller."""
+        ours = self.module.startswith("fishdown.")
+        return f"{self.module}.{self.name} {file_hash(self.module) if ours else ''}"
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from fishdown.core.compiled import compiler
+
+        return compiler.type_of(getattr(import_module(self.module), self.name))
 
 
 class Op:
     """Native code bound to its arguments. Call it to run it."""
 
-    def __init__(self, address: int, frame: list[int], owners: object) -> None:
-        self.address = address
+    def __init__(self, entry: Entry, frame: list[int], owners: object) -> None:
+        self.entry = entry
         self.frame = (ctypes.c_int64 * len(frame))()
         self.frame[:] = frame  # type: ignore[assignment]
         self._owners = owners  # the frame holds bare pointers into these
 
     def __call__(self) -> None:
         """Run once, and raise whatever Python code inside it raised."""
-        if not _Entry(self.address)(self.frame):
+        if waiting:  # this op, or one in a program of its own, may still lack its code
+            finish()
+        if not _Native(self.entry.address)(self.frame):
             error, _raised.error = getattr(_raised, "error", None), None
             raise error or ComputationError("a compiled function raised an exception")
 
@@ -68,8 +100,11 @@ class Program:
 
     def __init__(self, ops: Iterable[Op]) -> None:
         self.ops = list(ops)
-        pairs = [(op.address, ctypes.addressof(op.frame)) for op in self.ops]
+        pairs = [(op.entry.address, ctypes.addressof(op.frame)) for op in self.ops]
         self.table = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        for i, (address, _) in enumerate(pairs):
+            if not address:
+                self.ops[i].entry.write_to(self.table[i])
 
     def __call__(self) -> None:
         """Run every op once."""
@@ -88,7 +123,7 @@ class Kernel:
         self.function = function
         self.__doc__ = function.__doc__
         self.arguments = tuple(inspect.signature(function).parameters)
-        self._compiled: dict[tuple[Any, ...], Any] = {}
+        self._entries: dict[Kinds, Entry] = {}
 
     def bind(self, scope: Mapping[str, Any] | None = None, /, **given: Any) -> Op:
         """Return an op whose arguments come from `given`, or else from `scope`."""
@@ -105,45 +140,16 @@ class Kernel:
             kinds.append(kind)
             frame += words
             owners.append(value)
-        return Op(self._entry(tuple(kinds)).address, frame, (self, owners))
+        return Op(self._entry(tuple(kinds)), frame, owners)
 
     def __call__(self, *values: Any, **named: Any) -> None:
         """Run once from Python."""
         self.bind(dict(zip(self.arguments, values, strict=False)), **named)()
 
-    @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint(self.function)
-
-    def _entry(self, kinds: tuple[Any, ...]) -> Any:
-        if entry := self._compiled.get(kinds):
-            return entry
-        with _compiling:
-            if kinds not in self._compiled:
-                self._compiled[kinds] = self._compile(kinds)
-        return self._compiled[kinds]
-
-    def _compile(self, kinds: tuple[Any, ...]) -> Any:
-        folder = cache_folder(f"{self._fingerprint}{kinds}")
-        if not folder.exists():
-            _log.info("compiling %s", self.function.__name__)
-        # Numba files and links code by qualified name, so the name carries the fingerprint.
-        body = _renamed(self.function, f"body_{folder.name}", self.function.__globals__)
-        run = _runner(body, tuple(_numba_type(*kind) for kind in kinds))
-        entry = _renamed(_enter, f"entry_{folder.name}", {**globals(), "_run": run})
-        # Numba also ties its cache to a source file's path and date. The fingerprint makes that
-        # needless, so name Numba's own file: kernels then outlive a reinstall of this package.
-        entry.__code__ = entry.__code__.replace(co_filename=numba.__file__, co_firstlineno=1)
-        signature = numba.int64(numba.types.CPointer(numba.int64))
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            return numba.cfunc(signature, cache=True, error_model="numpy")(entry)
-        except numba.errors.NumbaError:
-            raise
-        except Exception:  # an unwritable or damaged cache must cost time, not the result
-            return numba.cfunc(signature, error_model="numpy")(entry)
-        finally:
-            numba.config.CACHE_DIR = usual
+    def _entry(self, kinds: Kinds) -> Entry:
+        if kinds not in self._entries:
+            self._entries[kinds] = entry_for(Job.of(self.function, kinds))
+        return self._entries[kinds]
 
 
 kernel = Kernel
@@ -160,8 +166,8 @@ def callback(function: Callable[[], None]) -> Op:
             return 0
         return 1
 
-    pointer = _Entry(enter)
-    return Op(ctypes.cast(pointer, ctypes.c_void_p).value or 0, [], pointer)
+    pointer = _Native(enter)
+    return Op(Entry(ctypes.cast(pointer, ctypes.c_void_p).value or 0), [], pointer)
 
 
 def address(array: Any) -> int:
@@ -185,88 +191,7 @@ def _pack(name: str, value: Any) -> tuple[tuple[str, int], list[int]]:
     return ("d", 0), list(struct.unpack("q", struct.pack("d", value)))
 
 
-def _numba_type(element: str, dimensions: int) -> Any:
-    scalar = numba.from_dtype(np.dtype(element))
-    return numba.types.Array(scalar, dimensions, "C") if dimensions else scalar
-
-
-def _renamed(function: Any, name: str, scope: dict[str, Any]) -> Any:
-    copy = FunctionType(function.__code__, scope, name, None, function.__closure__)
-    copy.__qualname__ = name
-    return copy
-
-
-_run: Any = None  # each kernel's copy of `_enter` sees its own
-
-
-def _enter(frame: Any) -> Any:
-    return _run(frame)
-
-
-def _runner(body: Any, kinds: tuple[Any, ...]) -> Any:
-    """Return an intrinsic that calls `body` on a frame, and gives 0 if it raised and else 1."""
-
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        compiled = _build(context, body, kinds)
-        status, _ = context.call_internal_no_propagate(
-            builder, compiled.fndesc, compiled.signature, _unpack(context, builder, args[0], kinds)
-        )
-        return builder.zext(builder.not_(status.is_error), ir.IntType(64))
-
-    return intrinsic(lambda _typing, frame: (numba.int64(frame), generate))
-
-
-def _build(context: Any, body: Any, kinds: tuple[Any, ...]) -> Any:
-    """Compile `body` so that the function being compiled can call it."""
-    library = context.active_code_library
-    if not str(body.__module__).startswith("fishdown.") or "print" in body.__code__.co_names:
-        # It may call back into Python, which only Numba's usual, slower route provides for.
-        helper = jit(body)
-        helper.compile(kinds)
-        library.add_linking_library(helper.overloads[kinds].library)
-        return helper.overloads[kinds]
-    flags = compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt = flags.forceinline = True
-    flags.error_model = "numpy"
-    # In the caller's own library, its machine code is optimised and written only once.
-    compiled = compiler.compile_extra(
-        context.typing_context, context, body, kinds, None, flags, {}, library=library
-    )
-    library.get_function(compiled.fndesc.llvm_func_name).linkage = "linkonce_odr"
-    return compiled
-
-
-def _unpack(context: Any, builder: Any, frame: Any, kinds: tuple[Any, ...]) -> list[Any]:
-    """Read a frame back into the arguments that `_pack` wrote."""
-    words = (builder.load(builder.gep(frame, [ir.IntType(64)(i)])) for i in count())
-    values = []
-    for kind in kinds:
-        if not isinstance(kind, numba.types.Array):
-            values.append(builder.bitcast(next(words), context.get_value_type(kind)))
-            continue
-        element = context.get_data_type(kind.dtype)
-        data = builder.inttoptr(next(words), element.as_pointer())
-        shape = [next(words) for _ in range(kind.ndim)]
-        strides = [ir.IntType(64)(context.get_abi_sizeof(element))]
-        for length in reversed(shape[1:]):
-            strides.insert(0, builder.mul(strides[0], length))
-        array = context.make_array(kind)(context, builder)
-        context.populate_array(
-            array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-        )
-        values.append(array._getvalue())
-    return values
-
-
-@intrinsic
-def _call(_typing: Any, address: Any, frame: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)
-        entry = builder.inttoptr(args[0], ir.FunctionType(word, [word]).as_pointer())
-        return builder.call(entry, [args[1]])
-
-    return numba.int64(address, frame), generate
+_call = Intrinsic("fishdown.core.compiled.compiler", "call")
 
 
 @jit

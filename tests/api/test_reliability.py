@@ -363,7 +363,7 @@ def test_a_damaged_or_unwritable_cache_costs_only_time():
         return done.stdout.strip(), done.stderr
 
     assert answer("cache") == (b"42.0", b"")
-    (code,) = Path("cache").rglob("*.nbc")
+    (code,) = Path("cache").rglob("*.kernel")
     damaged = code.read_bytes().replace(b"\x7fELF", b"\0\0\0\0")[:-1] + b"\0."
     code.write_bytes(damaged)
     assert answer("cache") == (b"42.0", b"")

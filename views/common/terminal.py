@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -11,6 +12,9 @@ from rich.text import Text
 
 from fishdown.views.common.page import Listing, Summary
 from fishdown.views.common.words import printable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 def say(text: str, style: str = "", *, error: bool = False) -> None:
@@ -51,19 +55,25 @@ def _table(listing: Listing) -> Table:
     return table
 
 
-class _CompileNotice(logging.Handler):
-    """Says once that kernels are being compiled."""
+class _Compiling(logging.Handler):
+    """Says once that kernels are being compiled, and shows how many of them are done."""
 
     said = False
 
+    def __init__(self, bar: "Progress") -> None:
+        super().__init__()
+        self._bar, self._task = bar, bar.add_task("Compiling", visible=False)
+        self._total = 0
+
     def emit(self, record: logging.LogRecord) -> None:
-        if not _CompileNotice.said:
-            _CompileNotice.said = True
-            say(
-                "Compiling kernels. This is done once, and later runs start at once.",
-                "dim",
-                error=True,
-            )
+        if not _Compiling.said:
+            _Compiling.said = True
+            notice = "Compiling kernels. This is done once, and later runs start at once."
+            self._bar.console.print(_text(notice, "dim"), soft_wrap=True)
+        left = vars(record)["left"]
+        self._total = max(self._total, left) if left else 0
+        done = self._total - left
+        self._bar.update(self._task, total=self._total or None, completed=done, visible=left > 0)
 
 
 @contextmanager
@@ -74,19 +84,13 @@ def progress_bar(description: str, shown: bool) -> Iterator[Callable[[float], No
         return
     from rich.progress import Progress
 
-    log, notice, console = (
-        logging.getLogger("fishdown.compile"),
-        _CompileNotice(),
-        Console(stderr=True),
-    )
-    log.setLevel(logging.INFO)
-    log.addHandler(notice)
+    log, console = logging.getLogger("fishdown.compile"), Console(stderr=True)
     live = console.is_terminal or console.is_jupyter
-    try:
-        with Progress(
-            console=console, transient=True, redirect_stdout=False, disable=not live
-        ) as bar:
-            task = bar.add_task(description, total=1.0)
+    with Progress(console=console, transient=True, redirect_stdout=False, disable=not live) as bar:
+        compiling, task = _Compiling(bar), bar.add_task(description, total=1.0)
+        log.setLevel(logging.INFO)
+        log.addHandler(compiling)
+        try:
             yield lambda share: bar.advance(task, share)
-    finally:
-        log.removeHandler(notice)
+        finally:
+            log.removeHandler(compiling)

@@ -12,7 +12,6 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from fishdown.abm.engine.block import Block
 from fishdown.abm.engine.phases import Phase
@@ -35,8 +34,10 @@ from fishdown.abm.fleets.vessels.voyages import (
 from fishdown.abm.scenario.fleets import Fleet
 from fishdown.abm.scenario.traits import COST, POWER
 from fishdown.core.compiled.arrays import Array, Index, rank, unrank
-from fishdown.core.compiled.jit import jit, kernel
+from fishdown.core.compiled.jit import Intrinsic, jit, kernel
 from fishdown.core.compiled.random import fold, uniform
+
+trailing_zeros = Intrinsic("numba.cpython.unsafe.numbers", "trailing_zeros")
 
 _MAX_ROUNDS = 100_000
 TOO_HASTY = 2

@@ -25,6 +25,7 @@ from fishdown.api.spelling import in_spelling
 from fishdown.api.storage import plain, to_json
 from fishdown.api.stored import JSON, Saved, Stored, write_any
 from fishdown.api.unused import unused_notes
+from fishdown.core.compiled.cache import numba_version
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.paths import user_path
 from fishdown.core.storage.folders import MARK, Later, check_free, publish
@@ -44,7 +45,7 @@ Given = ParamSpec("Given")
 Made = TypeVar("Made", bound="Result")
 
 _KINDS: dict[str, type["Result"]] = {}
-_LIBRARIES = ("numpy", "numba", "scipy", "pandas", "xarray")
+_LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
 
 
 def command(function: Callable[Given, Made]) -> Callable[Given, Made]:
@@ -333,4 +334,5 @@ def load(folder: Folder) -> Any:
 
 def _versions() -> dict[str, str]:
     used = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
-    return {"fishdown": __version__, "python": platform.python_version(), **used}
+    always = {"fishdown": __version__, "python": platform.python_version()}
+    return always | {"numba": numba_version()} | used

@@ -70,7 +70,7 @@ def test_the_cache_is_reused_and_never_stale(tmp_path):
     assert run(1.0) == (1.0, True)
     assert run(1.0) == (1.0, False)
     assert run(2.0) == (2.0, True)
-    for damaged in (tmp_path / "cache").rglob("*.nbc"):
+    for damaged in (tmp_path / "cache").rglob("*.kernel"):
         damaged.write_bytes(b"junk")
     assert run(2.0)[0] == 2.0
     assert run(3.0, cache=tmp_path / "main.py" / "unwritable")[0] == 3.0
@@ -101,6 +101,45 @@ def report(x):
 def test_a_users_kernel_can_allocate_and_print(capfd):
     report(np.ones(3))
     assert "total [3. 3.]" in capfd.readouterr().out
+
+
+OWN_KERNELS = """
+import sys, numpy as np
+from fishdown import kernel
+@kernel
+def plain(x):
+    x.reshape(1, -1)[0, 0] = np.exp(x[1])
+x = np.ones(2)
+plain(x)
+print("numba" in sys.modules)
+import numba
+@numba.njit
+def factorial(n):
+    return 1 if n < 2 else n * factorial(n - 1)
+@kernel
+def allocating(x):
+    x[1] = np.sort(np.arange(3.0) + x[1])[-1] + len({1: 2})
+@kernel
+def recursive(x):
+    x[1] += factorial(3)
+@kernel
+def in_python(x):
+    with numba.objmode(digits="int64"):
+        digits = len(repr(10**3))
+    x[1] += digits
+    print(x)
+allocating(x), recursive(x), in_python(x)
+"""
+
+
+def test_any_kernel_runs_in_a_second_process_and_a_plain_one_without_numba(tmp_path):
+    def run():
+        command = [sys.executable, "-c", OWN_KERNELS]
+        environment = os.environ | {"FISHDOWN_CACHE": str(tmp_path)}
+        return subprocess.check_output(command, env=environment, text=True).splitlines()
+
+    assert run() == ["True", "[ 2.71828183 14.        ]"]
+    assert run() == [str(sys.platform != "linux"), "[ 2.71828183 14.        ]"]
 
 
 @kernel
