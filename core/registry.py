@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.program import program
 
 Part = TypeVar("Part")
 
@@ -26,6 +27,7 @@ class Registry(dict[str, type[Part]], Generic[Part]):
             from importlib.metadata import entry_points
 
             for plugin in entry_points(group="fishdown.plugins"):
+                program.show_dask()
                 plugin.load()
         if not isinstance(name, str) or name not in self:
             raise InputError(f"{key} is {shown(name)}, which is not known. {suggest(name, self)}")

@@ -20,7 +20,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from fishdown.core.compiled.cache import Code, Job
-from fishdown.core.limits import cores
+from fishdown.core.program import program
 
 _JOBS_EACH = 10
 """Fewer kernels would not repay the second that a worker takes to start."""
@@ -64,7 +64,7 @@ def share_out(jobs: list[Job]) -> Generator[Done, None, None]:
 def _worker_count(jobs: int) -> int:
     # In a frozen or embedding program, the executable is that program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    return min(cores() - 1, jobs // _JOBS_EACH, _MOST) if is_python else 0
+    return min(program.spare_cores(), jobs // _JOBS_EACH, _MOST) if is_python else 0
 
 
 def _start() -> Any:

@@ -11,6 +11,7 @@ from .api.basins import BasinsResult as BasinsResult
 from .api.basins import basins as basins
 from .api.calibrate import CalibrateResult as CalibrateResult
 from .api.calibrate import calibrate as calibrate
+from .api.check import check as check
 from .api.compare import CompareResult as CompareResult
 from .api.compare import compare as compare
 from .api.condition import ConditionResult as ConditionResult
@@ -31,7 +32,6 @@ from .api.reproduce import reproduce as reproduce
 from .api.results import load as load
 from .api.run import RunResult as RunResult
 from .api.run import run as run
-from .api.scenarios import check as check
 from .api.scenarios import list_scenarios as list_scenarios
 from .api.scenarios import new as new
 from .api.sensitivity import SensitivityResult as SensitivityResult

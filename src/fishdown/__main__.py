@@ -7,7 +7,9 @@ def main() -> None:
     """Run the command line, ready for Ctrl-C before anything slow is imported."""
     with quiet_stop():
         from fishdown import cli
+        from fishdown.core.program import program
 
+        program.owns_process = True
         cli.main()
 
 

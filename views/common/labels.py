@@ -1,18 +1,22 @@
 """What people call each key, indicator, metric and limit: the one source for every view."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from fishdown.abm.plan import FEATURES, Plan
-from fishdown.abm.scenario.limits import Limit
 from fishdown.core.names import is_symbol
 from fishdown.core.schema import Parameter, Path, Section
 from fishdown.views.common import vocabulary
 from fishdown.views.common.words import amount, capital, listed, number, with_unit
+
+if TYPE_CHECKING:  # `list` shows a summary without loading the engine
+    from fishdown.abm.plan import Plan
+    from fishdown.abm.scenario.limits import Limit
 
 _NAMED = {
     *("fleets", "policy", "habitat", "environment", "shocks", "trends", "noise", "bycatch"),
@@ -326,6 +330,8 @@ def subject_name(plan: Plan, subject: str) -> str:
 
 def label_of(plan: Plan, name: str) -> Label:
     """Return the label of a column that may be a key, a metric or an indicator."""
+    from fishdown.abm.plan import FEATURES
+
     table = name.partition(".")[0]
     keyed = table in (*plan.document.known_keys(), *FEATURES)
     if keyed and name not in plan.catalogue.indicators:

@@ -1,13 +1,18 @@
 """What a result says, as data that both the terminal and the HTML report can show."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from fishdown.abm.plan import Plan
-from fishdown.abm.scenario.provenance import STATUSES
+from fishdown.abm.scenario.provenance import STATUSES, Provenance
 from fishdown.views.common.labels import indicator_label, name_of
 from fishdown.views.common.words import counted, with_unit
+
+if TYPE_CHECKING:  # `list` shows a summary without loading the engine
+    from fishdown.abm.plan import Plan
 
 OUT_OF_BUDGET = "The work budget ran out, so something may be missing; raise --budget to go on."
 
@@ -72,9 +77,10 @@ def outline(plan: Plan) -> str:
     return ", ".join(parts)
 
 
-def basis(plan: Plan) -> str:
+def basis(document: dict[str, Any]) -> str:
     """Return how many of a scenario's values are published, derived, fitted and assumed."""
-    counts = Counter(row["status"] for row in plan.provenance.table(plan.scenario.document))
+    values = Provenance(document.get("provenance", {})).table(document)
+    counts = Counter(row["status"] for row in values)
     return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
 
 
@@ -112,7 +118,7 @@ def every_limit(plan: Plan) -> str:
 
 def caveats(plan: Plan) -> list[str]:
     """Return what the scenario's values rest on, and its author's caveats."""
-    return [f"Values: {basis(plan)}.", *plan.document.notes]
+    return [f"Values: {basis(plan.scenario.document)}.", *plan.document.notes]
 
 
 def scenario_notes(plan: Plan) -> list[str]:

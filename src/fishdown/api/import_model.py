@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import pandas as pd
 
 from fishdown.api import storage
+from fishdown.api.check import check
 from fishdown.api.inputs import Inputs
 from fishdown.api.results import Charts, Folder, Result, command, prepare
-from fishdown.api.scenarios import check
 from fishdown.api.stored import Saved, Stored, from_json, numbers, parts
 from fishdown.calibration.importers.base import IMPORTERS, Imported
 from fishdown.core.errors import InputError, shown

@@ -20,6 +20,7 @@ from fishdown import __version__
 from fishdown.cli.repeats import SingleValues, note_repeat
 from fishdown.core.errors import FishdownError, InputError
 from fishdown.core.paths import user_path
+from fishdown.core.program import program
 from fishdown.core.storage.folders import Later, check_free
 from fishdown.core.typed import read_pairs as read_pairs
 from fishdown.core.typed import read_value as read_value
@@ -141,6 +142,9 @@ def command(*without: str, name: str | None = None) -> Callable[[Body], Body]:
         @wraps(body)
         def run(out: Path | None, no_report: bool, json: bool, **given: Any) -> None:
             folder = claim(out, given["overwrite"])
+            program.threads = given.get("threads")
+            if not given.get("scheduler"):
+                program.hide_dask()
             given |= {"set": read_settings(given["set"])} if "set" in shared else {}
             given |= {"progress": True} if "threads" in shared else {}
             deliver(body(**given, out=folder), out, given["overwrite"], no_report, json)

@@ -14,14 +14,15 @@ from fishdown.cli import app as shared
 @shared.plain_command("list")
 def list_scenarios(json: shared.Json = False) -> None:
     """Show the built-in scenarios."""
+    from fishdown.api.scenarios import built_in_rows
     from fishdown.views.common.page import Listing, Summary
     from fishdown.views.common.terminal import show
 
-    table = fishdown.list_scenarios()
+    found = built_in_rows()
     if json:
-        shared.print_json({"scenarios": table.to_dict("records")})
+        shared.print_json({"scenarios": found})
         return
-    rows = [[row.name, f"{row.title}\n({row.basis})"] for row in table.itertuples()]
+    rows = [[row["name"], f"{row['title']}\n({row['basis']})"] for row in found]
     listing = Listing("", ["Name", "Scenario (its values)"], rows, labels=2)
     hint = "Run one with `fishdown run NAME`, or copy it to edit with `fishdown new NAME DIR`."
     show(Summary("Built-in scenarios", listings=[listing], notes=[hint]))
