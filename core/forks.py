@@ -39,6 +39,7 @@ def _share(jobs: Sequence[Callable[[], Answer]], copies: int) -> dict[int, Answe
         issue.close()
         replies = []
         gc.freeze()  # or a collection would touch, and so copy, every page
+        stack.callback(gc.unfreeze)
         with suppress(OSError), warnings.catch_warnings():
             # Python sees the idle threads of BLAS and Arrow, both of which prepare for a fork.
             warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)

@@ -27,7 +27,7 @@ class Registry(dict[str, type[Part]], Generic[Part]):
             from importlib.metadata import entry_points
 
             for plugin in entry_points(group="fishdown.plugins"):
-                program.show_dask()
+                program.admit_plugins()
                 plugin.load()
         if not isinstance(name, str) or name not in self:
             raise InputError(f"{key} is {shown(name)}, which is not known. {suggest(name, self)}")

@@ -6,11 +6,16 @@ from fishdown.core.storage.interrupts import quiet_stop
 def main() -> None:
     """Run the command line, ready for Ctrl-C before anything slow is imported."""
     with quiet_stop():
-        from fishdown import cli
         from fishdown.core.program import program
 
-        program.owns_process = True
-        cli.main()
+        program.take_over()
+        from fishdown import cli
+
+        try:
+            cli.main()
+        except SystemExit as end:
+            program.succeeded = not end.code
+            raise
 
 
 if __name__ == "__main__":

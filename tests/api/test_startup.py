@@ -55,3 +55,16 @@ def test_a_second_run_loads_no_compiler_and_draws_the_same_on_any_cores(tmp_path
 def test_the_list_names_each_ecosystem_as_its_plan_does():
     for row in fishdown.list_scenarios().head(3).itertuples():
         assert row.ecosystem == Plan(fishdown.Scenario.read(row.name)).ecosystem.name
+
+
+def test_a_plug_in_can_import_dask_and_leave_a_file_open(tmp_path):
+    (tmp_path / "guest-1.dist-info").mkdir()
+    (tmp_path / "guest-1.dist-info/METADATA").write_text("Name: guest\nVersion: 1\n")
+    (tmp_path / "guest-1.dist-info/entry_points.txt").write_text("[fishdown.plugins]\na = guest\n")
+    (tmp_path / "guest.py").write_text(
+        "import dask\nfrom fishdown.ecosystems.base import ECOSYSTEMS as known\n"
+        "known['guest'] = known['community']\n"
+        "log = open('log', 'w')\nlog.write('kept')\n"
+    )
+    loaded_by("run schaefer --no-report --set ecosystem.model=guest", tmp_path)
+    assert (tmp_path / "log").read_text() == "kept"

@@ -3,8 +3,6 @@
 Commands reach the engine through the package's lazy names, so `--help` imports nothing heavy.
 """
 
-import atexit
-import gc
 import inspect
 import io
 import os
@@ -201,10 +199,6 @@ def main(arguments: list[str] | None = None) -> None:
     for output in (sys.stdout, sys.stderr):
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="replace")  # a console that cannot show a label still works
-    # Imports and compilation make many objects and little garbage; collecting it often, and once
-    # more at exit, would take a third of a small run's time.
-    gc.set_threshold(200_000, 50, 100)
-    atexit.register(gc.freeze)
     try:
         try:
             app(arguments, prog_name="fishdown")
