@@ -1,11 +1,14 @@
 """Summaries and progress bars in the terminal. Users' text is never read as markup."""
 
 import logging
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -33,7 +36,7 @@ def show(summary: Summary, console: Console | None = None) -> None:
         console.print()
         if listing.title:
             console.print(_text(listing.title, "bold"))
-        console.print(_table(listing))
+        console.print(_table(listing, console))
     if summary.notes:
         console.print()
     for note in summary.notes:
@@ -44,15 +47,54 @@ def _text(text: str, style: str = "") -> Text:
     return Text(printable(text), style=style)
 
 
-def _table(listing: Listing) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for i, heading in enumerate(listing.headings):
+def _table(listing: Listing, console: Console) -> Table:
+    columns = [
+        [_text(cell) for cell in column]
+        for column in zip_longest(listing.headings, *listing.rows, fillvalue="")
+    ]
+    widths, padding = _widths(columns, console.width)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, padding))
+    wrapped = [
+        [_wrapped(cell, width, console) for cell in column]
+        for column, width in zip(columns, widths, strict=True)
+    ]
+    for i, (heading, *_) in enumerate(wrapped):
         table.add_column(
-            _text(heading), justify="left" if i < listing.labels else "right", overflow="fold"
+            heading, justify="left" if i < listing.labels else "right", overflow="fold"
         )
-    for row in listing.rows:
-        table.add_row(*map(_text, row))
+    for row in list(zip(*wrapped, strict=True))[1:]:
+        table.add_row(*row)
     return table
+
+
+def _widths(columns: Sequence[Sequence[Text]], room: int) -> tuple[list[int], int]:
+    """Return the width of each column, and their padding, such that no word is broken needlessly.
+
+    Rich would narrow the widest columns alike, whatever their words. Here headings wrap first,
+    then cells, and then the columns move closer.
+    """
+
+    def longest(cells: Sequence[Text], mark: str) -> int:
+        parts = (
+            part for cell in cells for part in re.findall(rf"^ *[^{mark}]+|[^{mark}]+", cell.plain)
+        )
+        return max(map(cell_len, parts), default=1)
+
+    widths = [longest(column, "\n") for column in columns]
+    words = [longest(column, "\n ") for column in columns]
+    cells = [max(word, longest(c[1:], "\n")) for word, c in zip(words, columns, strict=True)]
+    padding = int(sum(words) + 3 * (len(columns) - 1) <= room)
+    room -= (1 + 2 * padding) * (len(columns) - 1)
+    for least in (cells, words, [1] * len(columns)):
+        while sum(widths) > room and (loose := [i for i, n in enumerate(least) if widths[i] > n]):
+            widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths, padding
+
+
+def _wrapped(cell: Text, width: int, console: Console) -> Text:
+    if cell.cell_len <= width:
+        return cell
+    return Text("\n".join(line.plain.rstrip() for line in cell.wrap(console, width)))
 
 
 class _Compiling(logging.Handler):
