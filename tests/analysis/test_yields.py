@@ -45,6 +45,7 @@ def test_yield_against_resilience(prey, predator, more, lost, msy, rmy):
 
 def test_a_flat_return_time_gives_its_greatest_yield():
     result = web(0.1, 0, {})
+    assert "not fishing" not in " ".join(str(result).split())
     assert triple(result.rmy)[::2] == approx((8.82086, 21), rel=1e-3)
     assert result.losses[0]["effort"] == approx(9.04762, rel=1e-5)
 
@@ -104,6 +105,7 @@ def test_french_guiana_and_its_folder(tmp_path):
     again = fishdown.load(tmp_path / "out")
     assert json.dumps(again.to_dict()) == json.dumps(result.to_dict())
     assert str(again) == str(result)
+    assert "That means not fishing" in " ".join(str(result).split())
 
 
 def test_habitat_damage_lowers_msy():

@@ -20,6 +20,7 @@ _UNITS = {
     "profit": "money/time",
     "return_time": "time",
 }
+_NEXT_TO_NONE = 1e-4  # of the greatest on the curve; the search nears 0 and does not reach it
 
 
 Mark = TypedDict(
@@ -91,10 +92,14 @@ def yields_summary(plan: Plan, rows: pd.DataFrame, found: Yields) -> Summary:
     ):
         if mark := marks.get(name):
             lost = len(mark["species_lost"])
+            idle = name == "rmy" and all(
+                mark[size] <= _NEXT_TO_NONE * rows[size].max() for size in ("effort", "yield")
+            )
             findings.append(
                 f"{what} is {amount(mark[column], units[column])}, at {place(mark)}"
                 + bool(lost) * f", with {counted(lost, 'species', 'species')} lost"
                 + "."
+                + idle * " That means not fishing: the stocks return fastest when left alone."
                 + (mark["value"] in (low, high)) * " That is an end of the range."
                 + (mark["state"] == UNSTABLE) * " The fishery cycles round that state."
             )
