@@ -256,6 +256,15 @@ def test_bad_tables_are_refused_with_their_place(imported, name, old, new, messa
         imported(**SAMPLES | {name: SAMPLES[name].replace(old, new)})
 
 
+def test_a_species_named_as_a_heading_or_a_total_is_refused_where_it_would_be_misread(imported):
+    with pytest.raises(InputError, match=r"species.csv: the name .W. is taken, as w heads"):
+        imported(**{name: text.replace("Coley", "W") for name, text in SAMPLES.items()})
+    with pytest.raises(InputError, match=r"species.csv, line 4: .Mean. at the end of the species"):
+        imported(species=SAMPLES["species"].replace("Coley", "Mean"))
+    result = imported(species="species,w_max\nmean,100\nCod,700\nw,9000\n")
+    assert list(result.groups["name"]) == ["mean", "cod", "w"]
+
+
 PAIR = "species,w_inf,w_mat,k_vb,R_max\nMinnow,40,10,0.8,1e11\nZander,8000,900,0.2,1e8\n"
 
 

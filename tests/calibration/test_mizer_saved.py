@@ -206,6 +206,8 @@ def test_the_saved_folder_runs(cli, tmp_path):
         (species(erepro=[1, np.nan, 1]), r"erepro has NA for Grey dab"),
         (law("RickerRDD"), r"ricker_b has NA"),
         (species(species=["Cod", "cod", "Ling"]), "the name .cod. is taken"),
+        (species(species=["Cod", "w", "Ling"]), "the name .w. is taken, as w heads the masses"),
+        (species(species=["Cod", "Ling", "mean"]), ".mean. at the end of the species"),
         (rds(s4({k: v for k, v in MODEL.items() if k != "rates_funcs"})), "before mizer 2.0"),
         (workspace(a=s4(MODEL), b=s4(MODEL)), r"holds 2 models \(a, b\)"),
         (rds(MODEL["species_params"]), "holds no MizerParams"),

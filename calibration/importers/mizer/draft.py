@@ -9,8 +9,9 @@ import numpy as np
 
 from fishdown.calibration.importers.mizer.gears import Gear, read_effort, read_steady_effort
 from fishdown.calibration.importers.mizer.species import Species
+from fishdown.core.errors import InputError, shown
 from fishdown.core.tables.formulas import table_file
-from fishdown.core.tables.table import Table
+from fishdown.core.tables.table import Table, read_table
 
 YEARS = 50
 
@@ -50,6 +51,12 @@ class Draft:
         names = ([one.name for one in self.species], [one.label for one in self.species])
         rows = zip(*names, *columns.values(), strict=True)
         self.files["species.csv"] = table_file(["species", "label", *columns], rows)
+        kept = read_table(self.files["species.csv"], "species.csv").without_totals()
+        for one in self.species[len(kept.rows) :]:
+            raise InputError(
+                f"{one.where}: {shown(one.label)} at the end of the species is taken for a row "
+                "that sums up the others; remove it, or if it is a species rename it"
+            )
         self.ecosystem |= {key: {"table": "species.csv", "column": key} for key in columns}
 
     def attach_effort(self, table: Table) -> None:

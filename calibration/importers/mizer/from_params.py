@@ -14,7 +14,7 @@ from fishdown.calibration.importers.mizer.draft import Draft
 from fishdown.calibration.importers.mizer.params import RECRUITMENT, RESOURCE_DYNAMICS, Params
 from fishdown.calibration.importers.mizer.params_fishing import add_fishing
 from fishdown.calibration.importers.mizer.params_kernels import add_kernels
-from fishdown.calibration.importers.mizer.species import Species, species_name
+from fishdown.calibration.importers.mizer.species import Species, refuse_w, species_name
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.tables.formulas import table_file
 from fishdown.core.tables.table import Table
@@ -40,6 +40,7 @@ def draft_of_params(params: Params, effort: Table | None) -> Draft:
     """Return the model as it is saved, with the effort of a table if there is one."""
     species: list[Species] = []
     where = f"{params.file}: @species_params"
+    refuse_w(params.labels, where)
     listed = {"w_mat": ("w_mat",), "w_max": ("w_max", "w_inf"), "h": ("h",)}
     for i, label in enumerate(params.labels):
         values = {key: float(params.column(*names)[i]) for key, names in listed.items()}

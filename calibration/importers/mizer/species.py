@@ -8,7 +8,7 @@ gamma   gives the feeding level f0 on a resource of kappa w^-lambda
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
@@ -66,6 +66,15 @@ def species_name(label: str, others: list[Species], where: str) -> str:
     if (name := check_name(slug(label), where)) in (RESOURCE, *(other.name for other in others)):
         raise InputError(f"{where}: the name {shown(label)} is taken; rename or remove the row")
     return name
+
+
+def refuse_w(labels: Iterable[str], where: str) -> None:
+    """Refuse a species whose column could not be told from that of the masses."""
+    for label in (label for label in labels if slug(label) == "w"):
+        raise InputError(
+            f"{where}: the name {shown(label)} is taken, as w heads the masses in a table of "
+            "species by size; rename the species"
+        )
 
 
 def words(table: Table, column: str) -> list[str]:

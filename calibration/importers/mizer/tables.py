@@ -5,7 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fishdown.calibration.importers.mizer.species import LARGEST, Species, cells, note_unused
+from fishdown.calibration.importers.mizer.species import (
+    LARGEST,
+    Species,
+    cells,
+    note_unused,
+    refuse_w,
+)
 from fishdown.core.errors import InputError, shown, suggest
 from fishdown.core.schema import Parameter
 from fishdown.core.tables.formulas import table_file
@@ -33,6 +39,8 @@ def recognise(tables: Sequence[Table]) -> dict[str, Table]:
     for table in tables:
         if table is species:
             continue
+        if "w" in table.columns:
+            refuse_w(species.texts("species"), species.name)
         if (kind := kind_of(table, names)) in found:
             raise InputError(f"{found[kind].name} and {table.name} both give the {kind}; keep one")
         found[kind] = table
