@@ -21,6 +21,7 @@ from fishdown.abm.policy.own import Policy
 from fishdown.abm.policy.quota import TransferableQuota
 from fishdown.abm.scenario.fleet_tables import METIER_ROLES, PAIR_ROLES, FleetTable
 from fishdown.abm.scenario.fleets import Fleet
+from fishdown.core.errors import few
 from fishdown.core.schema import Idle, Path
 from fishdown.core.values import FORMS
 from fishdown.ecosystems.base import Ecosystem
@@ -62,7 +63,7 @@ def review(
             named.add(key)
             idle[reason].append(key)
     notes = [
-        f"{_listed(keys)} {'has' if len(keys) == 1 else 'have'} no effect, as {reason}"
+        f"{few(keys, _NAMED)} {'has' if len(keys) == 1 else 'have'} no effect, as {reason}"
         for reason, keys in idle.items()
     ]
     return [
@@ -74,11 +75,6 @@ def review(
         *_start(plan, ecosystem),
         *implausible(plan, ecosystem, noise, targets),
     ]
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more
 
 
 def _under(table: str, idle: Idle) -> Idle:
@@ -175,7 +171,7 @@ def _dates(plan: Layout) -> Iterator[str]:
     span = f"the run goes from {start:g} to {end:g}"
     never = [f"constraints.{k.name}" for k in plan.constraints if not k.applies(plan.timeline)]
     if names := list(dict.fromkeys(never)):
-        yield f"{_listed(names)} {'is' if len(names) == 1 else 'are'} never in force, as {span}"
+        yield f"{few(names, _NAMED)} {'is' if len(names) == 1 else 'are'} never in force, as {span}"
     flat: dict[str, tuple[float, ...]] = {}
     for cell in (plan.parameters.cells[row] for row in sorted(plan.parameters.driven)):
         dated = cell.schedule and not cell.schedule.repeat and len(set(cell.schedule.values)) > 1
@@ -187,7 +183,7 @@ def _dates(plan: Layout) -> Iterator[str]:
     if flat:
         first, last = min(t[0] for t in flat.values()), max(t[-1] for t in flat.values())
         yield (
-            f"the dates of {_listed(list(flat))} go from {first:g} to {last:g}, but {span}, so one "
+            f"the dates of {few(flat, _NAMED)} go from {first:g} to {last:g}, but {span}, so one "
             "value holds throughout; check time.start and time.end"
         )
     since = plan.economics.start
@@ -212,7 +208,7 @@ def _unseen_seasons(plan: Layout) -> Iterator[str]:
                     keys[".".join(cell.key)] = None
     if keys:
         yield (
-            f"the schedule of {_listed(list(keys))} is read at the start of each step of "
+            f"the schedule of {few(keys, _NAMED)} is read at the start of each step of "
             f"{timeline.dt:g}, so part of its cycle is never seen; use more seasons, or its mean"
         )
 
@@ -237,7 +233,7 @@ def _scale_of_fishing(plan: Layout) -> Iterator[str]:
             thin.append(fleet.key)
     if thin:
         yield (
-            f"the web was balanced at an effort density of 1, but the effort of {_listed(thin)} is "
+            f"the web was balanced at an effort density of 1, but the effort of {few(thin, _NAMED)} is "
             f"spread over an area of {area:,.0f}. It starts far from rest and lands too little; "
             "set ecosystem.rebalance = true, or multiply each effort by that area"
         )
@@ -258,5 +254,5 @@ def _start(plan: Layout, ecosystem: Ecosystem) -> Iterator[str]:
     if crowded:
         yield (
             f"the start is far from rest: ecosystem.initial is over {_FAR} times "
-            f"{_listed(crowded)}; check that they have the same units"
+            f"{few(crowded, _NAMED)}; check that they have the same units"
         )

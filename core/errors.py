@@ -26,9 +26,13 @@ def suggest(name: object, known: Iterable[object], most: int = 20) -> str:
     nearest = get_close_matches(str(name).casefold(), names, n=1)
     if nearest:
         return f"Did you mean {names[nearest[0]]}?"
-    listed = list(names.values())
-    more = f" and {len(listed) - most} more" if len(listed) > most else ""
-    return f"Choose from: {', '.join(listed[:most])}{more}."
+    return f"Choose from: {few(names.values(), most)}."
+
+
+def few(names: Iterable[str], most: int = 5, mark: str = ", ") -> str:
+    """Return the first distinct names of a list for a message, and how many more there are."""
+    names = list(dict.fromkeys(names))
+    return mark.join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def shown(value: object) -> str:

@@ -1,13 +1,10 @@
 """The series of all the files of a fit, each with what its file's layout says of it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.tables.series import Series, read_sheet
 from fishdown.core.tables.table import Table
-
-_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -53,10 +50,3 @@ class Data:
         sheet = read_sheet(table)
         series = [Column(**vars(own), table=sheet.table) for own in sheet.series]
         return cls(sheet.name, sheet.clock, series, sheet.notes)
-
-
-def few(names: Iterable[str]) -> str:
-    """Return the first names of a list for a message, and how many more there are."""
-    names = list(dict.fromkeys(names))
-    more = len(names) - _LISTED
-    return ", ".join(names[:_LISTED]) + f" and {more:,} more" * (more > 0)

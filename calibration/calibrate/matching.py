@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from fishdown.abm.plan import Plan
 from fishdown.calibration.calibrate.columns import Meaning, is_catch, is_index, meaning
-from fishdown.calibration.calibrate.data import Data, few
+from fishdown.calibration.calibrate.data import Data
 from fishdown.calibration.calibrate.precision import spread_of
-from fishdown.core.errors import InputError, suggest
+from fishdown.core.errors import InputError, few, suggest
 from fishdown.core.tables.table import slug
 
 LEFT_OUT = "Left out, as no indicator has that name"

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fishdown.abm.plan import Plan
-from fishdown.calibration.calibrate.data import Data, few
+from fishdown.calibration.calibrate.data import Data
 from fishdown.calibration.calibrate.layouts import cmsy, jabba, spict
-from fishdown.core.errors import InputError
+from fishdown.core.errors import InputError, few
 from fishdown.core.tables.dates import clock_columns
 from fishdown.core.tables.own_times import own_clocks
 from fishdown.core.tables.series import open_table, upright

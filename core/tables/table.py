@@ -9,7 +9,7 @@ from pathlib import Path
 
 import charset_normalizer
 
-from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.errors import InputError, few, shown, suggest
 from fishdown.core.limits import MAX_FILE_BYTES
 from fishdown.core.names import composed, is_symbol
 from fishdown.core.names import slug as slug
@@ -224,9 +224,8 @@ def _table(name: str, delimiter: str, records: Records, repeats: bool) -> Table:
     table = Table(name, header, rows, [line for line, _ in records], delimiter)
     table = table.only(at for at in range(top + 1, len(rows)) if rows[at] != header)
     if hidden := [str(line) for line in commented if line > records[top][0]]:
-        lines = ", ".join(hidden[:10]) + f" and {len(hidden) - 10} more" * (len(hidden) > 10)
         table = table.noting(
-            f"Left out, as comments that look like rows: line {lines} of {name}. "
+            f"Left out, as comments that look like rows: line {few(hidden, 10)} of {name}. "
             "To use one, remove its #."
         )
     if not table.rows:

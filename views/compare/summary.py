@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from fishdown.analysis.compare.paired import Difference
+from fishdown.core.errors import few
 from fishdown.views.common.conclusions import difference_made
 from fishdown.views.common.labels import metric_label, name_of
 from fishdown.views.common.page import Listing, Summary, caveats, outline, port_rule
-from fishdown.views.common.words import chance, counted, number, relative, span, with_unit
+from fishdown.views.common.words import capital, chance, counted, number, relative, span, with_unit
 from fishdown.views.compare.comparison import VERDICTS, Comparison
 
 _MOST_NAMED = 8
@@ -69,8 +70,7 @@ def _finding(comparison: Comparison, name: str) -> str:
         if (sign := differences[metric].sign)
     ]
     if changes:
-        text = ", ".join(changes)
-        sentences.append(f"{text[0].upper()}{text[1:]}.")
+        sentences.append(capital(", ".join(changes)) + ".")
     metrics = {who: f"mean.{i['profit']}" for who, i in comparison.stakes(name).items()}
     profits = {who: differences[metric] for who, metric in metrics.items()}
     ranked = sorted(profits.items(), key=lambda item: -abs(item[1].difference))
@@ -80,8 +80,7 @@ def _finding(comparison: Comparison, name: str) -> str:
             for who, d in ranked
             if d.sign == sign
         ]
-        more = f" and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
-        sentences += [f"{title} in profit: {', '.join(named[:_MOST_NAMED])}{more}."] * bool(named)
+        sentences += [f"{title} in profit: {few(named, _MOST_NAMED)}."] * bool(named)
     if profits and not any(d.sign for d in profits.values()):
         tested = len(comparison.baseline.scores) > 1 or not any(
             d.difference for d in profits.values()

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from fishdown.abm.plan import Plan
 from fishdown.calibration.calibrate.columns import meaning
-from fishdown.calibration.calibrate.data import Data, few
+from fishdown.calibration.calibrate.data import Data
 from fishdown.calibration.calibrate.precision import spread_of
-from fishdown.core.errors import InputError, shown, suggest
+from fishdown.core.errors import InputError, few, shown, suggest
 from fishdown.core.names import composed
 from fishdown.core.tables.dates import clock_columns, read_clock
 from fishdown.core.tables.layout import cut, without_comments

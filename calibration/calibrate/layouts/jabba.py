@@ -12,8 +12,8 @@ import numpy as np
 
 from fishdown.abm.plan import Plan
 from fishdown.calibration.calibrate.columns import describes, is_catch, is_index, meaning
-from fishdown.calibration.calibrate.data import Column, Data, few
-from fishdown.core.errors import InputError
+from fishdown.calibration.calibrate.data import Column, Data
+from fishdown.core.errors import InputError, few
 from fishdown.core.tables.dates import clock_columns
 from fishdown.core.tables.table import TOTALS, slug
 

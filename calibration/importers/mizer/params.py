@@ -9,7 +9,7 @@ import numpy as np
 
 from fishdown.calibration.importers.mizer.r_objects import NULL, RValue, read_r_file
 from fishdown.core.compiled.arrays import Array
-from fishdown.core.errors import InputError
+from fishdown.core.errors import InputError, few
 
 RECRUITMENT = {
     "BevertonHoltRDD": "beverton-holt",
@@ -114,7 +114,7 @@ def read_params(path: Path) -> Params:
         )
     if len(found) > 1:
         raise InputError(
-            f"{path.name} holds {len(found)} models ({_listed(list(found), ', ')}); save the one "
+            f"{path.name} holds {len(found)} models ({few(found, _NAMED)}); save the one "
             "that you want with saveRDS()"
         )
     (model,) = found.values()
@@ -126,8 +126,8 @@ def read_params(path: Path) -> Params:
         raise params.fault("species_params", "has no species")
     if foreign := list(_foreign(params)):
         raise InputError(
-            f"{path.name} uses what fishdown cannot follow: {_listed(foreign, '; ')}. In R, save "
-            "a copy of the model that has mizer's defaults there"
+            f"{path.name} uses what fishdown cannot follow: {few(foreign, _NAMED, '; ')}. "
+            "In R, save a copy of the model that has mizer's defaults there"
         )
     return params
 
@@ -141,10 +141,6 @@ def _models(value: RValue, name: str, depth: int) -> Iterator[tuple[str, RValue]
     elif depth:
         for key, part in value.parts.items():
             yield from _models(part, f"{name}${key}".removeprefix("$"), depth - 1)
-
-
-def _listed(names: list[str], mark: str) -> str:
-    return mark.join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
 
 
 def _foreign(params: Params) -> Iterator[str]:
