@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import charset_normalizer
 
@@ -131,7 +132,7 @@ class Table:
     def _numeric(self) -> dict[str | int, bool]:
         return {}
 
-    def only(self, kept: Iterable[int]) -> "Table":
+    def only(self, kept: Iterable[int]) -> Self:
         """Return the table with these rows."""
         kept = list(kept)
         return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
@@ -200,11 +201,14 @@ def read_table(data: bytes, name: str, *, repeats: bool = False) -> Table:
     With `repeats`, columns may share a name, and the caller reads them by place.
     """
     notes: list[str] = []
+    return _table(name, *read_records(data, name, notes), repeats).noting(*notes)
+
+
+def read_records(data: bytes, name: str, notes: list[str]) -> tuple[str, Records]:
+    """Return a file's delimiter, and the cells of each line before any is taken for a header."""
     if is_workbook(data):
-        delimiter, records = "", sheet_rows(data, name)
-    else:
-        delimiter, records = cut(composed(decode(data, name, notes)), name)
-    return _table(name, delimiter, records, repeats).noting(*notes)
+        return "", sheet_rows(data, name)
+    return cut(composed(decode(data, name, notes)), name)
 
 
 def table_of_text(text: str, name: str) -> Table:

@@ -11,13 +11,11 @@ from fishdown.calibration.calibrate.columns import meaning
 from fishdown.calibration.calibrate.data import Data
 from fishdown.calibration.calibrate.precision import spread_of
 from fishdown.core.errors import InputError, few, shown, suggest
-from fishdown.core.names import composed
 from fishdown.core.tables.dates import clock_columns, read_clock
-from fishdown.core.tables.layout import cut, without_comments
+from fishdown.core.tables.layout import without_comments
 from fishdown.core.tables.numerals import is_missing
 from fishdown.core.tables.series import without_footers
-from fishdown.core.tables.table import Table, decode, read_file, slug
-from fishdown.core.tables.workbooks import is_workbook, sheet_rows
+from fishdown.core.tables.table import Table, read_file, read_records, slug
 
 _KINDS = {"ct": "catch", "bt": "index"}
 _HEADER = {"stock", "yr", "ct"}
@@ -31,11 +29,8 @@ def recognises(table: Table) -> bool:
 
 def without_margin(path: Path) -> Table | None:
     """Return such a file if it has workings under empty headings, as CMSY's own do, less those."""
-    data, notes = read_file(path), list[str]()
-    if is_workbook(data):
-        delimiter, records = "", sheet_rows(data, path.name)
-    else:
-        delimiter, records = cut(composed(decode(data, path.name, notes)), path.name)
+    notes: list[str] = []
+    delimiter, records = read_records(read_file(path), path.name, notes)
     tops = (at for at, (_, cells) in enumerate(records[:20]) if set(map(slug, cells)) >= _HEADER)
     if (top := next(tops, None)) is None:
         return None

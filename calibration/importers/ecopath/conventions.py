@@ -78,6 +78,11 @@ def set_behaviour(model: Model, settings: Mapping[str, Array]) -> list[str]:
     ]
 
 
+def note_survivors(model: Model, dead: Array, thrown: Array) -> None:
+    """Name the groups of which not all discards [group, fleet] die."""
+    model.note(np.any(dead < thrown, axis=1), "Discards that survive are not counted, for {}.")
+
+
 def note_left_out(model: Model, source: str, parts: list[str]) -> None:
     """Name what a file holds that the scenario does not."""
     if parts:

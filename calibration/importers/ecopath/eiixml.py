@@ -124,8 +124,7 @@ def _add_fleets(model: Model, tables: Database, groups: dict[str, int]) -> None:
     model.discards = thrown = by_fleet(catch, "Discards")
     if catch.has("DiscardMortality"):
         model.discards = thrown * by_fleet(catch, "DiscardMortality", 1.0)
-    survive = np.any(model.discards < thrown, axis=1)
-    model.note(survive, "Discards that survive are not counted, for {}.")
+    conventions.note_survivors(model, model.discards, thrown)
     model.discard_fate = by_fleet(tables["EcopathDiscardFate"], "DiscardFate", 1.001)[model.dead].T
     costs = [fleets.numbers(f"{part}Cost") for part in ("Fixed", "Variable", "Sailing")]
     shares = zip(model.fleets, np.nansum(costs, axis=0) / 100, strict=True)

@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from fishdown.calibration.importers.ecopath.conventions import note_survivors
 from fishdown.calibration.importers.ecopath.model import Model, either
 from fishdown.calibration.importers.ecopath.tables import TOTALS, EcopathTable, Names
 from fishdown.core.compiled.arrays import Array
@@ -47,9 +48,7 @@ class _Grid:
             if names.find(row[at]) is not None
             or slug(_UNIT.sub("", row[at])) not in (*TOTALS, "trophic_level")
         ]
-        table = replace(
-            table, rows=[table.rows[i] for i in kept], lines=[table.lines[i] for i in kept]
-        )
+        table = table.only(kept)
         values = table.by_row(np.array([table.cells(i, 0.0, most) for i in places]), names, what)
         return cls(table.name, {headings[i]: own for i, own in zip(places, values, strict=True)})
 
@@ -123,7 +122,7 @@ def _dead_discards(model: Model, amounts: Mapping[str, Array], mortality: Array 
         model.lacking["discards"] = "no discards, which Discards gives"
         return np.zeros((len(model.labels), len(model.fleets)))
     if thrown is not None:
-        model.note(np.any(dead < thrown, axis=1), "Discards that survive are not counted, for {}.")
+        note_survivors(model, dead, thrown)
     return dead
 
 

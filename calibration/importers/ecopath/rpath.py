@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,8 +28,10 @@ _COLUMNS = {
 def read_rpath(base: EcopathTable, diets: EcopathTable) -> Model:
     """Read the two tables. After its named columns, the first has fates, landings and discards."""
     notes = [*base.notes, *diets.notes]
-    places = {key: _place(base, heading) for key, (heading, _, _) in _COLUMNS.items()}
-    name_at, type_at = _place(base, "Group"), _place(base, "Type")
+    headings = ", ".join(["Group", "Type", *(name for name, _, _ in _COLUMNS.values())])
+    place = partial(base.require_column, remedy=f"Rpath's table starts with {headings}")
+    places = {key: place(heading) for key, (heading, _, _) in _COLUMNS.items()}
+    name_at, type_at = place("Group"), place("Type")
     base = _groups_only(base, name_at, notes)
     row_labels, types = base.texts(name_at), base.cells(type_at, 0.0, FLEET)
     for label, line, kind in zip(row_labels, base.lines, types, strict=True):
@@ -87,13 +89,6 @@ def _share_production(model: Model, autotrophy: Array) -> None:
     )
 
 
-def _place(base: EcopathTable, heading: str) -> int:
-    if (place := base.find_column(heading)) is None:
-        wanted = ", ".join(["Group", "Type", *(name for name, _, _ in _COLUMNS.values())])
-        raise InputError(f"{base.name} has no column {heading}; Rpath's table starts with {wanted}")
-    return place
-
-
 def _groups_only(base: EcopathTable, name_at: int, notes: list[str]) -> EcopathTable:
     """Drop totals, and rows that hold one cell, such as a footnote."""
     kept = [
@@ -104,7 +99,7 @@ def _groups_only(base: EcopathTable, name_at: int, notes: list[str]) -> EcopathT
     for i in sorted(set(range(len(base.rows))) - set(kept)):
         label = base.rows[i][name_at] or max(base.rows[i])
         notes.append(f"The row {shown(label)} is not a group, and is left out.")
-    return replace(base, rows=[base.rows[i] for i in kept], lines=[base.lines[i] for i in kept])
+    return base.only(kept)
 
 
 def _blocks(

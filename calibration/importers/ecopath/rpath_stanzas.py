@@ -33,10 +33,12 @@ def add_stanzas(model: Model, stanzas: EcopathTable | None, species: EcopathTabl
             )
         return
     model.notes += [*stanzas.notes, *species.notes]
-    owners, first = (stanzas.cells(_place(stanzas, name)) for name in ("StGroupNum", "First"))
-    labels, names = stanzas.texts(_place(stanzas, "Group")), Names(model.labels)
-    leads = [text.casefold() for text in stanzas.texts(_place(stanzas, "Leading"))]
-    keys = species.cells(_place(species, "StGroupNum")).tolist()
+    owners, first = (
+        stanzas.cells(stanzas.require_column(name)) for name in ("StGroupNum", "First")
+    )
+    labels, names = stanzas.texts(stanzas.require_column("Group")), Names(model.labels)
+    leads = [text.casefold() for text in stanzas.texts(stanzas.require_column("Leading"))]
+    keys = species.cells(species.require_column("StGroupNum")).tolist()
     places: dict[int, int] = {}
     for row, label in enumerate(labels):
         if is_missing(label) and math.isnan(first[row]):  # what Rpath writes if it has no stanzas
@@ -52,7 +54,7 @@ def add_stanzas(model: Model, stanzas: EcopathTable | None, species: EcopathTabl
             )
         places[row] = place
     _take_mortality(model, stanzas, places)
-    numbers, titles = _numbers(species), species.texts(_place(species, "StanzaGroup"))
+    numbers, titles = _numbers(species), species.texts(species.require_column("StanzaGroup"))
     for at, key in enumerate(keys):
         rows = sorted((r for r in places if owners[r] == key), key=lambda r: first[r])
         if len(rows) < 2:
@@ -67,15 +69,11 @@ def add_stanzas(model: Model, stanzas: EcopathTable | None, species: EcopathTabl
         model.populations.append(Population(titles[at], groups, ages, places[leading[-1]], own))
 
 
-def _place(table: EcopathTable, *headings: str) -> int:
-    if (place := table.find_column(*headings)) is None:
-        raise InputError(f"{table.name} has no column {headings[0]}; add it, as Rpath writes it")
-    return place
-
-
 def _numbers(species: EcopathTable) -> dict[str, Array]:
     return {
-        key: species.cells(_place(species, *headings), -math.inf if key == "accumulation" else 0.0)
+        key: species.cells(
+            species.require_column(*headings), -math.inf if key == "accumulation" else 0.0
+        )
         for key, headings in _NUMBERS.items()
         if key in _NEEDED or species.find_column(*headings) is not None
     }
@@ -84,6 +82,6 @@ def _numbers(species: EcopathTable) -> dict[str, Array]:
 def _take_mortality(model: Model, stanzas: EcopathTable, places: dict[int, int]) -> None:
     """Let Z stand for a blank PB. The two are one number here."""
     z = np.full(len(model.labels), np.nan)
-    z[list(places.values())] = stanzas.cells(_place(stanzas, "Z"))[list(places)]
+    z[list(places.values())] = stanzas.cells(stanzas.require_column("Z"))[list(places)]
     pb = model.inputs["pb"] = either(model.inputs["pb"], z)
     model.note(np.abs(z - pb) > 1e-3 * pb, "Z differs from PB, which is used in its place, for {}.")

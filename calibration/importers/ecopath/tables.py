@@ -89,6 +89,12 @@ class EcopathTable(Table):
                 return bare.index(heading)
         return None
 
+    def require_column(self, *headings: str, remedy: str = "add it, as Rpath writes it") -> int:
+        """Return the same, or say that there is none."""
+        if (place := self.find_column(*headings)) is None:
+            raise InputError(f"{self.name} has no column {headings[0]}; {remedy}")
+        return place
+
     def name_column(self) -> int:
         """Return the column that names the rows. A column of their numbers may stand before it."""
         first = [row[0] for row in self.rows]

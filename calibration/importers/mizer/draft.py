@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.calibration.importers.mizer.gears import Gear, read_effort, read_steady_effort
+from fishdown.calibration.importers.mizer.gears import CLOCKS, Gear, read_effort, read_steady_effort
 from fishdown.calibration.importers.mizer.species import Species
 from fishdown.core.errors import InputError, shown
 from fishdown.core.tables.formulas import table_file
 from fishdown.core.tables.table import Table, read_table
 
 YEARS = 50
-
-_CLOCKS = {"year", "time", "t", "date"}
 
 
 @dataclass
@@ -62,7 +60,7 @@ class Draft:
     def attach_effort(self, table: Table) -> None:
         """Give the gears a table's effort. If it has times, they start and end the run."""
         columns = set(table.columns)
-        if "gear" in columns and columns & {"effort", "initial_effort"} and not columns & _CLOCKS:
+        if "gear" in columns and columns & {"effort", "initial_effort"} and not columns & CLOCKS:
             read_steady_effort(table, self.gears, self.notes)
             return
         times, self.files["effort.csv"] = read_effort(table, self.gears, "effort.csv", self.notes)

@@ -104,14 +104,14 @@ def _grid(params: Params) -> tuple[SizeGrid, list[int]]:
 
 def _state(params: Params) -> tuple[Array, Array]:
     """Return the first numbers per gram of the fish and the resource, both on the full grid."""
-    count, bins, full = len(params.labels), *(len(params.array(w, -1)) for w in ("w", "w_full"))
+    count, bins, full = len(params.labels), params.bins, len(params.array("w_full", -1))
     if params.sim.parts:
         fish = params.amounts("n", params.array("n", -1, count, bins, of=params.sim)[0])
         resource = params.amounts("n_pp", params.array("n_pp", -1, full, of=params.sim)[0])
     else:
         fish = params.amounts("initial_n", params.array("initial_n", count, bins))
         resource = params.amounts("initial_n_pp", params.array("initial_n_pp", full))
-    return np.pad(fish, ((0, 0), (full - bins, 0))), resource
+    return params.padded(fish), resource
 
 
 def _span(params: Params, i: int, egg: int, fish: Array) -> range:

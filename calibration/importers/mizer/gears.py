@@ -6,9 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fishdown.calibration.importers.mizer.species import Species, cells, note_unused, words
+from fishdown.calibration.importers.mizer.species import (
+    FROM_ZERO,
+    Species,
+    cells,
+    note_unused,
+    words,
+)
 from fishdown.core.errors import InputError, shown, suggest
-from fishdown.core.schema import Parameter, check_name
+from fishdown.core.schema import check_name
 from fishdown.core.tables.formulas import table_file
 from fishdown.core.tables.series import read_sheet
 from fishdown.core.tables.table import Table, slug
@@ -24,7 +30,9 @@ _NUMBERS = ("catchability", "initial_effort", *dict.fromkeys(sum(_NEEDS.values()
 COLUMNS = ("gear", "sel_func", *_NUMBERS)
 """What a gear table has beside `species`. The species table may have them in its place."""
 
-_FROM_ZERO = Parameter("", minimum=0)
+CLOCKS = {"year", "time", "t", "date"}
+"""The headings of the times in a table of effort."""
+
 _TO_95 = math.log(19) / math.log(3)
 """A logistic curve's distance from 50% to 95%, over that from 25% to 50%."""
 
@@ -44,7 +52,7 @@ def read_gears(table: Table, species: list[Species], notes: list[str]) -> dict[s
     """Return the gears of a gear table, or of the species table, with mizer's defaults."""
     by_name = {one.name: one for one in species}
     named = bool({"gear", "sel_func"} & set(table.columns))
-    columns = {key: cells(table, key, _FROM_ZERO) for key in _NUMBERS}
+    columns = {key: cells(table, key, FROM_ZERO) for key in _NUMBERS}
     texts = zip(*(words(table, key) for key in ("species", "gear", "sel_func")), strict=True)
     gears: dict[str, Gear] = {}
     assumed: dict[str, list[str]] = {}
@@ -114,7 +122,7 @@ def selectivity_curve(shape: str, given: dict[str, float], where: str) -> dict[s
 def read_steady_effort(table: Table, gears: dict[str, Gear], notes: list[str]) -> None:
     """Give the gears their effort from a table of `gear` and `effort`."""
     column = "effort" if "effort" in table.columns else "initial_effort"
-    labels, efforts = table.texts("gear"), cells(table, column, _FROM_ZERO)
+    labels, efforts = table.texts("gear"), cells(table, column, FROM_ZERO)
     _match_efforts(table, labels, gears, notes)
     for label, effort, line in zip(labels, efforts, table.lines, strict=True):
         if math.isnan(effort):
@@ -142,7 +150,7 @@ def read_effort(
                 f"{table.name} has no effort of {series.name} for {time:g}; add it, even if it is 0"
             )
         for at in np.flatnonzero(series.values < 0).tolist():
-            _FROM_ZERO.check(float(series.values[at]), sheet.place(series, at))
+            FROM_ZERO.check(float(series.values[at]), sheet.place(series, at))
         gears[slug(series.name)].effort = {"table": file, "column": f"effort_{slug(series.name)}"}
     header = ["year", *(f"effort_{slug(series.name)}" for series in sheet.series)]
     rows = zip(times, *(series.values for series in sheet.series), strict=True)

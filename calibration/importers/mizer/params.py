@@ -67,9 +67,19 @@ class Params:
         return values
 
     def by_bin(self, slot: str) -> Array:
-        """Return a slot by species and size, on the full grid, with zeros below the fish."""
-        bins, full = (len(self.array(w, -1)) for w in ("w", "w_full"))
-        return np.pad(self.array(slot, len(self.labels), bins), ((0, 0), (full - bins, 0)))
+        """Return a slot by species and size, on the full grid."""
+        return self.padded(self.array(slot, len(self.labels), self.bins))
+
+    @property
+    def bins(self) -> int:
+        """The number of sizes that fish can have."""
+        return len(self.array("w", -1))
+
+    def padded(self, values: Array, axis: int = -1) -> Array:
+        """Return values by those sizes on the full grid, with zeros below them."""
+        below = [(0, 0)] * values.ndim
+        below[axis] = len(self.array("w_full", -1)) - self.bins, 0
+        return np.pad(values, below)
 
     def amounts(self, slot: str, values: Array, whose: str = "") -> Array:
         """Return values of a slot, which must be finite and 0 or more."""

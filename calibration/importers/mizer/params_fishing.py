@@ -28,10 +28,9 @@ def add_fishing(
     if not slot.numbers.size:
         draft.notes.append("The model has no gears, so the scenario has no fleets.")
         return
-    sizes = len(labels), len(spans), len(params.array("w", -1))
-    scales = params.amounts("catchability", params.array("catchability", *sizes[:2]))
-    selected = params.array("selectivity", *sizes)
-    selected = np.pad(selected, ((0, 0), (0, 0), (len(grid.mass) - sizes[2], 0)))
+    sizes = len(labels), len(spans)
+    scales = params.amounts("catchability", params.array("catchability", *sizes))
+    selected = params.padded(params.array("selectivity", *sizes, params.bins))
     for label, by_species, by_size in zip(labels, scales, selected, strict=True):
         name = check_name(slug(label) or label, f"{params.file}: @catchability")
         if name in draft.gears:

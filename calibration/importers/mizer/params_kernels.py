@@ -21,8 +21,8 @@ def add_kernels(
     full, transformed = (params.slots.part(slot) for slot in ("pred_kernel", "ft_pred_kernel_e"))
     # mizer marks a full kernel that is in use by a comment, and formerly by dropping the transform.
     if full.numbers.ndim == 3 and (full.attribute("comment").texts or transformed.numbers.ndim < 2):
-        square = params.array("pred_kernel", len(spans), len(params.array("w", -1)), len(grid.mass))
-        square = np.pad(square, ((0, 0), (len(grid.mass) - square.shape[1], 0), (0, 0)))
+        square = params.array("pred_kernel", len(spans), params.bins, len(grid.mass))
+        square = params.padded(square, axis=1)
         for own, span, label in zip(square, spans, params.labels, strict=True):
             own[: span.start] = own[span.stop :] = 0.0
             params.amounts("pred_kernel", own, label)

@@ -28,12 +28,12 @@ KEYS = (
 LARGEST = ("w_repro_max", "w_inf", "w_max", "l_repro_max", "l_inf", "l_max")
 _SIZES = ("min", "mat25", "mat", "repro_max", "inf", "max")
 _IN_ORDER = (("w_mat", "w_max"), ("w_mat", "w_inf"), ("w_mat25", "w_mat"), ("w_min", "w_mat"))
-_POSITIVE, _FROM_ZERO = Parameter("", positive=True), Parameter("", minimum=0)
+POSITIVE, FROM_ZERO = Parameter("", positive=True), Parameter("", minimum=0)
 _ANY, _SHARE = Parameter(""), Parameter("", positive=True, maximum=1)
 _RULES = {
-    **{f"{measure}_{size}": _POSITIVE for measure in "wl" for size in _SIZES},
-    **dict.fromkeys(("beta", "sigma", "h", "R_max", "a", "b", "k_vb", "age_mat"), _POSITIVE),
-    **dict.fromkeys(("gamma", "ks", "k", "z0", "erepro", "interaction_resource", "fc"), _FROM_ZERO),
+    **{f"{measure}_{size}": POSITIVE for measure in "wl" for size in _SIZES},
+    **dict.fromkeys(("beta", "sigma", "h", "R_max", "a", "b", "k_vb", "age_mat"), POSITIVE),
+    **dict.fromkeys(("gamma", "ks", "k", "z0", "erepro", "interaction_resource", "fc"), FROM_ZERO),
     **dict.fromkeys(("n", "p", "q", "m"), Parameter("", positive=True, maximum=5)),
     **{"alpha": _SHARE, "f0": _SHARE, "t0": _ANY},
 }
@@ -156,7 +156,7 @@ def _lengths_to_masses(values: dict[str, float], label: str, where: str, notes: 
         except OverflowError:
             mass = math.inf
         with blame(where):
-            _POSITIVE.check(mass, f"a l_{size}^b")
+            POSITIVE.check(mass, f"a l_{size}^b")
         if not math.isclose(values.setdefault(f"w_{size}", mass), mass, rel_tol=0.1):
             notes.append(f"{label}: l_{size} disagrees with w_{size}, and is not used.")
 

@@ -5,22 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fishdown.calibration.importers.mizer.gears import CLOCKS
 from fishdown.calibration.importers.mizer.species import (
+    FROM_ZERO,
     LARGEST,
+    POSITIVE,
     Species,
     cells,
     note_unused,
     refuse_w,
 )
 from fishdown.core.errors import InputError, shown, suggest
-from fishdown.core.schema import Parameter
 from fishdown.core.tables.formulas import table_file
 from fishdown.core.tables.table import Table, slug
 from fishdown.ecosystems.size_grid import SizeGrid
 from fishdown.ecosystems.size_tables import RESOURCE, read_spectrum
 
 _RESOURCE_KEYS = ("kappa", "lambda", "r_pp", "w_pp_cutoff", "n", "no_w", "max_w", "min_w_pp")
-_POSITIVE = Parameter("", positive=True)
 
 
 def recognise(tables: Sequence[Table]) -> dict[str, Table]:
@@ -59,7 +60,7 @@ def kind_of(table: Table, names: set[str]) -> str:
         return "state"
     if columns & {*_RESOURCE_KEYS} - {"n", *names}:
         return "resource"
-    if columns & {"year", "time", "t", "date", "gear"}:
+    if columns & {*CLOCKS, "gear"}:
         return "effort"
     if table.columns[0] in ("", "x") and not {slug(row[0]) for row in table.rows} & names:
         numbered = [row[0] for row in table.rows] == [str(i + 1) for i in range(len(names))]
@@ -103,7 +104,7 @@ def read_interaction(table: Table, species: list[Species], notes: list[str]) -> 
         notes.append(f"{table.name} also has {', '.join(extra)}, which the species table lacks.")
     for name in labels:
         table.numbers(name)  # no gaps
-    matrix = np.array([cells(table, name, Parameter("", minimum=0)) for name in labels]).T
+    matrix = np.array([cells(table, name, FROM_ZERO) for name in labels]).T
     matrix = matrix[[rows.index(name) for name in labels]]
     if naming and table.columns[naming[0]].startswith("prey"):
         matrix = matrix.T
@@ -120,7 +121,7 @@ def read_resource(table: Table, notes: list[str]) -> dict[str, float]:
         raise InputError(
             f"{table.name} has {len(table.rows)} rows of resource parameters; keep one"
         )
-    given = {key: cells(table, key, _POSITIVE)[0] for key in _RESOURCE_KEYS}
+    given = {key: cells(table, key, POSITIVE)[0] for key in _RESOURCE_KEYS}
     if given["no_w"] % 1 > 0 or given["no_w"] < 11:
         raise InputError(f"{table.name}, column no_w must be a whole number, and 11 or more")
     note_unused(table, _RESOURCE_KEYS, notes)
