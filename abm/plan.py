@@ -39,7 +39,7 @@ from fishdown.abm.scenario.parameters import Parameters
 from fishdown.abm.scenario.provenance import Provenance
 from fishdown.abm.scenario.timeline import Time, Timeline
 from fishdown.abm.scenario.uncertainty import Uncertainty
-from fishdown.abm.seascapes.base import SEASCAPES
+from fishdown.abm.seascapes.base import SEASCAPES, Seascape
 from fishdown.abm.stocks.habitat import Habitat
 from fishdown.abm.stocks.start import Start
 from fishdown.abm.surveys.survey import Survey
@@ -107,13 +107,15 @@ class Plan(Layout):
             self.economics = Economics.read(document.economics, "economics")
             if self.economics.terminal and not self.economics.discount:
                 raise InputError("economics.terminal needs economics.discount to be more than 0")
-            reader, time = self._read_sea(document)
+            seascape = _seascape(document)
+            reader, time = self._read_sea(document, seascape)
             self.survey = Survey.read(scenario.document, self.sea, reader)
             self.tables = self.survey.document if self.survey else scenario.document
             """The scenario's keys, with each fitted curve written out."""
             if self.survey:
                 self.document = document = Document.read(self.tables, "", FEATURES)
-            self._read_nature(document, reader, time)
+                seascape = _seascape(document)  # its preferences may be fitted
+            self._read_nature(document, seascape, reader, time)
             self.rebalanced = rebalancing.wanted(self.ecosystem, whole or self)
             self.effort_area = float(self.sea.area.sum()) if self.rebalanced else 1.0
             self._read_people(document)
@@ -192,18 +194,18 @@ class Plan(Layout):
         vars(twin).update(vars(self))
         return twin
 
-    def _read_sea(self, document: Document) -> tuple[Reader, Time]:
+    def _read_sea(self, document: Document, seascape: Seascape) -> tuple[Reader, Time]:
         """Read the sea, unless another variant has. Return a reader of its maps, and the times."""
-        seascape = _part(SEASCAPES, document.seascape, "seascape", "kind", "patch")
         files = replace(self.scenario.files, notes=self.notes)
         files.note(*self.scenario.files.notes)
         self.sea = sea = files.once(document.seascape, seascape.build)
         fields, time = field_names(self.scenario.document), Time.read(document.time, "time")
         return Reader(sea.bind(files, []), sea.patches, fields=fields, per_year=time.per_year), time
 
-    def _read_nature(self, document: Document, bare: Reader, time: Time) -> None:
+    def _read_nature(
+        self, document: Document, seascape: Seascape, bare: Reader, time: Time
+    ) -> None:
         """Read the ecosystem likewise, and the parameters of both."""
-        seascape = _part(SEASCAPES, document.seascape, "seascape", "kind", "patch")
         self.ecosystem = _part(ECOSYSTEMS, document.ecosystem, "ecosystem", "model")
         sea, files, fields = self.sea, bare.files, bare.fields
 
@@ -281,6 +283,10 @@ def _part(
 ) -> Part:
     keys = require_table(table, key)
     return registry.find(keys.pop(selector, default), f"{key}.{selector}").read(keys, key)
+
+
+def _seascape(document: Document) -> Seascape:
+    return _part(SEASCAPES, document.seascape, "seascape", "kind", "patch")
 
 
 def _refuse_bare_fleet(document: dict[str, Any]) -> None:

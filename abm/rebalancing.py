@@ -179,9 +179,7 @@ def _average_seasons(block: Block) -> None:
         )
     ]
     total, steps = np.zeros((len(rows), block.width)), round(cycle / dt)
-    for k in reversed(range(steps)):
-        arrays["now"][0] = arrays["time"][0] = plan.timeline.start + k * dt
-        block.run(Phase.DRIVE)
+    for _ in growth.through_seasons(block, steps):
         total += arrays["values"][rows]
     for row, values in zip(rows if steps else (), total, strict=False):
         block.set([row], values[None] / steps)

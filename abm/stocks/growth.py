@@ -1,6 +1,6 @@
 """Joins an ecosystem's kernels to a block, and guards the stocks that they produce."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -78,17 +78,24 @@ def scope(block: Block) -> dict[str, Any]:
     }
 
 
+def through_seasons(block: Block, steps: int) -> Iterator[int]:
+    """Drive the parameters to each of the first steps. It goes backwards, to end at the start."""
+    timeline, arrays = block.plan.timeline, block.arrays
+    for step in reversed(range(steps)):
+        arrays["now"][0] = arrays["time"][:] = timeline.start + step * timeline.dt
+        block.run(Phase.DRIVE)
+        yield step
+
+
 def _first_means(block: Block) -> dict[str, Array]:
     """Return the first cycle's mean of each parameter that a model carries as `mean_NAME`."""
-    plan, arrays, now = block.plan, block.arrays, block.parameters_of("ecosystem")
+    plan, now = block.plan, block.parameters_of("ecosystem")
     names = [n for n in now if f"mean_{n}" in plan.dynamics.carried]
     means = {n: np.zeros_like(now[n]) for n in names if plan.parameters.vary(f"ecosystem.{n}")}
 
     def average() -> None:
         seasons = plan.dynamics.seasons
-        for season in reversed(range(seasons)):
-            arrays["now"][0] = arrays["time"][:] = plan.timeline.start + season * plan.timeline.dt
-            block.run(Phase.DRIVE)
+        for season in through_seasons(block, seasons):
             for name, mean in means.items():
                 mean[:] = (0.0 if season == seasons - 1 else mean) + now[name] / seasons
 
