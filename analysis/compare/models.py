@@ -7,14 +7,12 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-import pandas as pd
-
 from fishdown.abm.batch.engine import Progress
 from fishdown.abm.indicators.status import affordable
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.analysis.compare.comparison import on_same_draws, require_comparable
-from fishdown.analysis.condition.study import Conditioned, condition_on, unknowns_of
+from fishdown.analysis.condition.study import Conditioned, Conditioning, condition_on, unknowns_of
 from fishdown.core.errors import InputError, blame, shown
 from fishdown.core.storage.journal import Journal
 
@@ -93,16 +91,16 @@ class Study:
         for model in self.unconditioned:
             today, name = self.plans[model, self._today].scenario, f"conditioning of {model}"
             if not (data := journal and journal.kept(name)):
-                data = _pack(condition_on(today, threads, advance))
+                data = _pack(*condition_on(today, threads, advance)[:2])
                 if journal:
                     journal.keep(name, data)
-            found = _unpack(data, today)
+            conditioned, found = _unpack(data, today)
             for policy, plan in self.in_model(model).items():
-                self.plans[model, policy] = Plan(found.apply(plan.scenario))
+                self.plans[model, policy] = Plan(conditioned.apply(plan.scenario))
             entry = self.models[self.names.index(model)]
-            entry.update(adjusted=found.adjusted, factors=found.factors, achieved=found.achieved)
+            entry |= {key: found[key] for key in ("adjusted", "factors", "achieved")}
             notes[model] = [
-                f"{note[0].lower()}{note[1:].removesuffix('.')}" for note in found.notes
+                f"{note[0].lower()}{note[1:].removesuffix('.')}" for note in found["notes"]
             ]
         for note in dict.fromkeys(note for own in notes.values() for note in own):
             those = [model for model, own in notes.items() if note in own]
@@ -143,14 +141,15 @@ def _refuse_adjusted(plan: Plan, model: str, values: Values) -> None:
             )
 
 
-def _pack(found: Conditioned) -> bytes:
-    kept = {name: v for name, v in vars(found).items() if name not in ("before", "table", "path")}
-    return json.dumps(kept, default=lambda array: array.tolist()).encode() + b"\n" + found.table
+def _pack(conditioned: Conditioned, found: Conditioning) -> bytes:
+    kept = json.dumps({"values": conditioned.values, **found}, default=lambda a: a.tolist())
+    return kept.encode() + b"\n" + conditioned.table
 
 
-def _unpack(data: bytes, before: Scenario) -> Conditioned:
+def _unpack(data: bytes, before: Scenario) -> tuple[Conditioned, dict[str, Any]]:
     kept, _, table = data.partition(b"\n")
-    return Conditioned(before, table=table, path=pd.DataFrame(), **json.loads(kept))
+    found = json.loads(kept)
+    return Conditioned(before, found.pop("values"), table), found
 
 
 def _under_model(

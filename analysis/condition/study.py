@@ -9,7 +9,7 @@ that fails, it starts again from lighter and harder fishing.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -30,41 +30,43 @@ _RESTLESS = 1e-3
 _SCAN = math.log(4) * np.array([-1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10])
 
 
-@dataclass(frozen=True)
-class Conditioned:
-    """What conditioning found.
+class Conditioning(TypedDict):
+    """What conditioning found, as in its JSON.
 
     Attributes:
-        before: The scenario as it was given.
-        values: What was written into it, by dotted key.
-        table: The state that it starts in, as the table of `start`.
         targets: What was asked, by indicator.
         achieved: The same in the first row of the conditioned scenario.
         adjusted: Each value that was adjusted; for one that is not a single number, its factor.
         former: The same before.
         factors: Those of them that are factors.
         chosen: The value that was chosen for each target, if none were named.
-        path: The targets' indicators over the next years, with no noise and the rules held.
+        drift: The most that a target other than 0 moves along the path, as a share of it.
         notes: What a reader should know.
     """
 
-    before: Scenario
-    values: dict[str, Any]
-    table: bytes
     targets: dict[str, float]
     achieved: dict[str, float]
     adjusted: dict[str, float]
     former: dict[str, float]
     factors: list[str]
     chosen: dict[str, str]
-    path: pd.DataFrame
+    drift: float | None
     notes: list[str]
 
-    @property
-    def drift(self) -> float | None:
-        """The most that a target other than 0 moves along the path, as a share of it."""
-        moves = [(self.path[n] / v - 1).abs().max() for n, v in self.targets.items() if v]
-        return float(max(moves)) if moves else None
+
+@dataclass(frozen=True)
+class Conditioned:
+    """What makes a scenario start at its targets.
+
+    Attributes:
+        before: The scenario as it was given.
+        values: What was written into it, by dotted key.
+        table: The state that it starts in, as the table of `start`.
+    """
+
+    before: Scenario
+    values: dict[str, Any]
+    table: bytes
 
     def apply(self, scenario: Scenario) -> Scenario:
         """Give a scenario the values and the start, except values that it has made its own."""
@@ -179,8 +181,11 @@ def unknowns_of(plan: Plan) -> tuple[dict[str, Unknown], list[Unknown]]:
 
 def condition_on(
     scenario: Scenario, threads: int | None = None, progress: Callable[[float], None] | None = None
-) -> Conditioned:
-    """Meet the targets of a scenario's `[condition]`, or say which cannot be met."""
+) -> tuple[Conditioned, Conditioning, pd.DataFrame]:
+    """Meet the targets of a scenario's `[condition]`, or say which cannot be met.
+
+    The table has the targets' indicators over the next years, with no noise and the rules held.
+    """
     plan, left = Plan(scenario.with_values({"start": None})), [1.0]
 
     def tick() -> None:
@@ -196,25 +201,23 @@ def condition_on(
         x = search.best
         if not search.met:
             raise InputError(_shortfall(problem, search))
-    today, written = problem.today(x), _shown(unknowns, x)
-    found = Conditioned(
-        scenario,
-        problem.values(x),
-        past.as_table(plan, *today.state),
-        targets,
-        {},
-        written,
-        _shown(unknowns, 0 * x),
-        [one.name for one in unknowns if one.is_factor],
-        {name: one.name for name, one in chosen.items()},
-        pd.DataFrame(),
-        [],
-    )
-    after = Plan(found.apply(scenario))
+    today = problem.today(x)
+    conditioned = Conditioned(scenario, problem.values(x), past.as_table(plan, *today.state))
+    after = Plan(conditioned.apply(scenario))
     times, path = past.path_from(after, list(targets), None, _YEARS * plan.timeline.per_year)
     table = pd.DataFrame({"time": times, **dict(zip(targets, path, strict=True))})
-    achieved = dict(zip(targets, path[:, 0].tolist(), strict=True))
-    return replace(found, achieved=achieved, path=table, notes=_notes(plan, today, search))
+    moves = [(table[name] / value - 1).abs().max() for name, value in targets.items() if value]
+    found = Conditioning(
+        targets=targets,
+        achieved=dict(zip(targets, path[:, 0].tolist(), strict=True)),
+        adjusted=_shown(unknowns, x),
+        former=_shown(unknowns, 0 * x),
+        factors=[one.name for one in unknowns if one.is_factor],
+        chosen={name: one.name for name, one in chosen.items()},
+        drift=float(max(moves)) if moves else None,
+        notes=_notes(plan, today, search),
+    )
+    return conditioned, found, table
 
 
 def _solve(problem: _Problem, threads: int) -> Search:

@@ -140,10 +140,10 @@ def test_every_form_of_value_is_scaled_and_dated_changes_stay():
 
 
 def test_a_policy_keeps_a_value_of_its_own():
-    found = condition_on(coast(**{"condition.targets": TODAY}))
-    subsidy = Plan(found.apply(coast(**{KEYS[2]: 1.0}))).parameters
+    conditioned, found, _ = condition_on(coast(**{"condition.targets": TODAY}))
+    subsidy = Plan(conditioned.apply(coast(**{KEYS[2]: 1.0}))).parameters
     assert subsidy.cells_at(KEYS[2])[0].level == 1.0
-    assert subsidy.cells_at(KEYS[0])[0].level == found.adjusted[KEYS[0]]
+    assert subsidy.cells_at(KEYS[0])[0].level == found["adjusted"][KEYS[0]]
 
 
 @pytest.mark.parametrize(

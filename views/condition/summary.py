@@ -1,28 +1,14 @@
 """A conditioned scenario in words."""
 
-from typing import TypedDict
-
 import pandas as pd
 
 from fishdown.abm.plan import Plan
+from fishdown.analysis.condition.study import Conditioning
 from fishdown.views.common.labels import indicator_label, key_label, moment
 from fishdown.views.common.page import Listing, Summary, summary_of
 from fishdown.views.common.words import counted, duration, number, with_unit
 
 _RESTING = 0.02
-
-
-class Conditioning(TypedDict):
-    """What `condition` found, as in its JSON."""
-
-    targets: dict[str, float]
-    achieved: dict[str, float]
-    adjusted: dict[str, float]
-    former: dict[str, float]
-    factors: list[str]
-    chosen: dict[str, str]
-    drift: float | None
-    notes: list[str]
 
 
 def condition_summary(plan: Plan, found: Conditioning, path: pd.DataFrame) -> Summary:

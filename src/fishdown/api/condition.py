@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import pandas as pd
 
 from fishdown.abm.scenario import Source
-from fishdown.analysis.condition.study import condition_on
+from fishdown.analysis.condition.study import Conditioning, condition_on
 from fishdown.api import storage
 from fishdown.api.results import Charts, Folder, Result, command, prepare
 from fishdown.api.stored import parts, table
 from fishdown.views.common.page import Summary
 from fishdown.views.common.terminal import progress_bar
-from fishdown.views.condition.summary import Conditioning, condition_summary
+from fishdown.views.condition.summary import condition_summary
 
 
 @command
@@ -54,9 +54,8 @@ def condition(
     keys |= {} if history is None else {"history": history}
     prepared = prepared.with_values({f"condition.{key}": value for key, value in keys.items()})
     with progress_bar("Conditioning", progress) as advance:
-        found = condition_on(prepared, threads, advance)
-    record = {name: getattr(found, name, None) for name in Conditioning.__annotations__}
-    return ConditionResult(found.apply(prepared), found.path, storage.plain(record))
+        conditioned, found, path = condition_on(prepared, threads, advance)
+    return ConditionResult(conditioned.apply(prepared), path, storage.plain(found))
 
 
 class ConditionResult(Result):
