@@ -103,10 +103,10 @@ def read_ranges(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Range
     first = {key: int(value) if _is_whole(value) else value for key, value in first.items()}
     marks = {key: span.values or (span.low, span.high) for key, span in ranges.items()}
     trials = {key: min(ends) + 0.37 for key, ends in marks.items() if all(map(_is_whole, ends))}
-    if len(trials) > 1 and _accepts(scenario, first | trials):  # one plan, and not one for each
+    if len(trials) > 1 and accepts(scenario, first | trials):  # one plan, and not one for each
         return ranges
     for key, fraction in trials.items():
-        if not _accepts(scenario, first | {key: fraction}):
+        if not accepts(scenario, first | {key: fraction}):
             ranges[key] = replace(ranges[key], whole=True)
     return ranges
 
@@ -173,7 +173,8 @@ def _is_whole(value: Any) -> bool:
     return is_number(value) and abs(value) < 2**63 and value == int(value)
 
 
-def _accepts(scenario: Scenario, values: Mapping[str, Any]) -> bool:
+def accepts(scenario: Scenario, values: Mapping[str, Any]) -> bool:
+    """Return whether the scenario is valid with these values."""
     try:
         Plan(scenario.with_values(values))
     except InputError:

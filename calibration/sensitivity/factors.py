@@ -9,7 +9,7 @@ import numpy as np
 
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario.parameters import bounds
-from fishdown.analysis.ranges import Range, read_ranges
+from fishdown.analysis.ranges import Range, accepts, read_ranges
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.limits import MAX_CONTROLS
 from fishdown.core.values import Cell
@@ -104,13 +104,8 @@ def read_factors(plan: Plan, vary: Mapping[str, Any]) -> tuple[list[Factor], lis
 
 def _accepted(plan: Plan, factors: list[Factor]) -> bool:
     """Return whether the scenario takes these factors at both ends of their ranges."""
-    try:
-        for end in (0, -1):
-            settings = candidates_of(factors, [[f.range.levels()[end]] for f in factors])
-            Plan(plan.scenario.with_values({key: given[0] for key, given in settings.items()}))
-    except InputError:
-        return False
-    return True
+    ends = (candidates_of(factors, [[f.range.levels()[end]] for f in factors]) for end in (0, -1))
+    return all(accepts(plan.scenario, {k: given[0] for k, given in end.items()}) for end in ends)
 
 
 def _default_keys(plan: Plan) -> list[str]:

@@ -18,6 +18,7 @@ from fishdown.views.common.words import amount
 from fishdown.views.compare import kobe
 from fishdown.views.compare.comparison import Comparison
 from fishdown.views.compare.maps import difference_maps
+from fishdown.views.compare.radar import radar_axes
 
 _DOTS = "Bars are paired 95% intervals, and a dot is filled where its interval excludes 0."
 _MOST_BANDS = 3
@@ -216,24 +217,17 @@ def _radar(comparison: Comparison) -> Figure:
         [[scores[metric] for metric in spokes] for scores in comparison.metrics.values()]
     )
     best, centre = values.max(axis=0), 1.25 * np.minimum(values.min(axis=0), 0)
-    angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
+    labels = [
+        f"{textwrap.fill(title, 20)}\n{amount(top, comparison.unit(metric))}"
+        for (metric, title), top in zip(spokes.items(), best, strict=True)
+    ]
     figure, (plain,) = panels(1, height=5.0)
-    plain.remove()
-    axes: Any = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
+    axes, angles = radar_axes(figure, plain, labels)
+    axes.tick_params(axis="x", pad=10)
     for radii, colour in zip(
         (values - centre) / (best - centre), policy_colours(comparison).values(), strict=True
     ):
         axes.plot(angles, [*radii, radii[0]], "o-", color=colour, markersize=4, clip_on=False)
         axes.fill(angles, [*radii, radii[0]], color=colour, alpha=0.07)
-    labels = [
-        f"{textwrap.fill(title, 20)}\n{amount(top, comparison.unit(metric))}"
-        for (metric, title), top in zip(spokes.items(), best, strict=True)
-    ]
-    axes.set_xticks(angles[:-1], labels)
-    for label, side in zip(axes.get_xticklabels(), np.sin(angles).round(3), strict=False):
-        label.set_horizontalalignment("left" if side > 0 else "right" if side < 0 else "center")
-    axes.tick_params(axis="x", pad=10)
-    axes.set(ylim=(0, 1), yticks=[0.25, 0.5, 0.75], yticklabels=[])
-    axes.grid(color="#DDDDDD")
     legend(figure, comparison, list(comparison.records))
     return figure

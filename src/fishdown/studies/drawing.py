@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishdown.views.common.style import INK, LIMIT, PALETTE, panels, short_ticks
+from fishdown.views.compare.radar import radar_axes
 
 
 def grid(
@@ -53,21 +54,11 @@ def radar_area(spokes: pd.DataFrame) -> pd.Series:
 
 def radar(figure: Figure, plain: Axes, spokes: pd.DataFrame) -> None:
     """Put in the place of a panel a radar chart, from 0 to 1, with a polygon for each row."""
-    place: Any = plain.get_subplotspec()
-    axes: Any = figure.add_subplot(
-        place, projection="polar", theta_offset=np.pi / 2, theta_direction=-1
-    )
-    plain.remove()
-    angles = np.linspace(0, 2 * np.pi, spokes.shape[1] + 1)
+    axes, angles = radar_axes(figure, plain, list(spokes.columns))
     for (name, row), colour in zip(spokes.iterrows(), PALETTE, strict=False):
         closed = [*row, row.iloc[0]]
         axes.plot(angles, closed, "o-", color=colour, markersize=3, label=name, clip_on=False)
         axes.fill(angles, closed, color=colour, alpha=0.07)
-    axes.set_xticks(angles[:-1], spokes.columns)
-    for label, side in zip(axes.get_xticklabels(), np.sin(angles).round(3), strict=False):
-        label.set_horizontalalignment("left" if side > 0 else "right" if side < 0 else "center")
-    axes.set(ylim=(0, 1), yticks=[0.25, 0.5, 0.75], yticklabels=[])
-    axes.grid(color="#DDDDDD")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower left", ncols=len(spokes))
 
 
