@@ -233,9 +233,10 @@ def _scale_of_fishing(plan: Layout) -> Iterator[str]:
             thin.append(fleet.key)
     if thin:
         yield (
-            f"the web was balanced at an effort density of 1, but the effort of {few(thin, _NAMED)} is "
-            f"spread over an area of {area:,.0f}. It starts far from rest and lands too little; "
-            "set ecosystem.rebalance = true, or multiply each effort by that area"
+            "the web was balanced at an effort density of 1, but the effort of "
+            f"{few(thin, _NAMED)} is spread over an area of {area:,.0f}. It starts far from rest "
+            "and lands too little; set ecosystem.rebalance = true, or multiply each effort by "
+            "that area"
         )
     elif 0 < hardest < _LEAST_FISHING:
         yield (
