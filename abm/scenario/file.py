@@ -364,3 +364,9 @@ def _forget(document: dict[str, Any], path: tuple[str, ...], fresh: Any = None) 
             key: fresh[max(covering, key=len)] if covering else "assumed",
         }
     return result
+
+
+def with_files(scenario: Scenario, files: dict[str, bytes], **keys: Any) -> Scenario:
+    """Return a scenario with files that were made in memory, and the top keys that name them."""
+    every = Files(scenario.files.contents | files, origins=scenario.files.origins)
+    return replace(scenario, document=scenario.document | keys, files=every)

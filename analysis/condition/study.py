@@ -17,11 +17,11 @@ import pandas as pd
 from fishdown.abm import past
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
+from fishdown.abm.scenario.file import with_files
 from fishdown.analysis.condition.solve import FAR, MET, Search
 from fishdown.analysis.condition.unknowns import Unknown, refuse_overlap, unknown, usual
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, blame
-from fishdown.core.files import Files
 from fishdown.core.limits import cores
 
 _TABLE = "start.csv"
@@ -78,10 +78,7 @@ class Conditioned:
         whole = (key.removesuffix(".scale").removesuffix(".value") for key in kept)
         marks = {f"provenance.{key}": "fitted: by conditioning" for key in whole}
         scenario = _with(scenario, kept | marks)
-        files = scenario.files
-        files = Files(files.contents | {_TABLE: self.table}, origins=files.origins)
-        document = scenario.document | {"start": {"table": _TABLE}}
-        return replace(scenario, document=document, files=files)
+        return with_files(scenario, {_TABLE: self.table}, start={"table": _TABLE})
 
 
 def _written(table: Any, key: str) -> Any:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from fishdown.abm.batch.candidates import check_values
 from fishdown.abm.batch.engine import Progress
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
+from fishdown.abm.scenario.file import with_files
 from fishdown.analysis.optimise.problem import Controls
 from fishdown.analysis.ranges import Range, is_number
 from fishdown.analysis.viability import probe
@@ -19,7 +19,6 @@ from fishdown.analysis.viability.programme import Solution, grid_points, solve
 from fishdown.analysis.viability.stages import Space, Stages, stage_steps
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, blame
-from fishdown.core.files import Files
 from fishdown.core.limits import MAX_KERNEL_MOVES, MAX_KERNEL_WORK, require_memory
 
 METHOD = "dynamic programming"
@@ -99,9 +98,7 @@ def programmed_kernel(
     smooth = not any(span.values or span.whole for span in controls.ranges.values())
     rule = {"table": _FILE, "period": findings["period"], "interpolate": smooth}
     text = _rule_table(stages, solution, axes, choices, ["time", *names, *keys])
-    files = Files({**scenario.files.contents, _FILE: text})
-    ruled = replace(scenario, document={**scenario.document, "feedback": rule}, files=files)
-    return Kernel(grid, findings, ruled)
+    return Kernel(grid, findings, with_files(scenario, {_FILE: text}, feedback=rule))
 
 
 def _choices(plan: Plan, controls: Controls, count: int) -> Array:

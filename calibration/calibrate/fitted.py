@@ -9,12 +9,12 @@ import pandas as pd
 
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
+from fishdown.abm.scenario.file import with_files
 from fishdown.calibration.calibrate.findings import Findings
 from fishdown.calibration.calibrate.history import History
 from fishdown.calibration.calibrate.likelihood import Model, read_at
 from fishdown.calibration.calibrate.observations import Observed
 from fishdown.core.compiled.arrays import Array
-from fishdown.core.files import Files
 
 _TABLE, _REPLICATES = "uncertainty.csv", 200
 
@@ -77,9 +77,6 @@ def fitted_scenario(
     if not drawn:
         return scenario
     table = pd.DataFrame(drawn).rename_axis("draw").to_csv(float_format="%.17g").encode()
-    document = scenario.document | {
-        "uncertainty": {key: {"table": _TABLE} for key in drawn},
-        "replicates": max(plan.document.replicates, _REPLICATES),
-    }
-    files = Files(scenario.files.contents | {_TABLE: table})
-    return replace(scenario, document=document, files=files)
+    uncertainty = {key: {"table": _TABLE} for key in drawn}
+    replicates = max(plan.document.replicates, _REPLICATES)
+    return with_files(scenario, {_TABLE: table}, uncertainty=uncertainty, replicates=replicates)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
+from fishdown.abm.scenario.file import with_files
 from fishdown.abm.seascapes.gis.observed import EFFORT, Record, read_record, read_years
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError, blame, shown, suggest
@@ -108,8 +109,7 @@ def with_maps(scenario: Scenario, maps: Any) -> Scenario:
 
     own = scenario.document["calibrate"]
     own = own | {"maps": {name: placed(value) for name, value in own["maps"].items()}}
-    files = Files(scenario.files.contents | frames, origins=scenario.files.origins)
-    return replace(scenario, document=scenario.document | {"calibrate": own}, files=files)
+    return with_files(scenario, frames, calibrate=own)
 
 
 def read_maps(plan: Plan, notes: list[str]) -> list[Mapped]:

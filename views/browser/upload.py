@@ -185,7 +185,7 @@ def _refuse_large(plan: Plan) -> None:
     timeline = plan.timeline
     for count, most, what in (
         (plan.sea.patches, MOST_PATCHES, "patches"),
-        (sum(plan.fleets.berths.values()), MOST_VESSELS, "single vessels"),
+        (plan.vessels, MOST_VESSELS, "single vessels"),
         (plan.numbers_per_run, MOST_NUMBERS, "numbers in its model"),
         (timeline.period_steps * timeline.record_rows, MOST_STEPS_A_ROW, "steps to a row"),
     ):
