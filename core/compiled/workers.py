@@ -19,6 +19,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+import psutil
+
 from fishdown.core.compiled.cache import Code, Job
 from fishdown.core.program import program
 
@@ -69,7 +71,7 @@ def _worker_count(jobs: int) -> int:
 
 def _start() -> Any:
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        [sys.executable, "-P", "-m", __name__, str(os.getpid())],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -104,8 +106,16 @@ def _send(message: Any, pipe: Any) -> None:
     pipe.flush()
 
 
-def _work() -> None:
+def _follow(parent: int) -> None:
+    """End with the parent, which may be killed while a large kernel is being compiled here."""
+    with suppress(psutil.NoSuchProcess):
+        psutil.Process(parent).wait()
+    os._exit(0)
+
+
+def _work(parent: int) -> None:
     """Answer each request with the key and the code of its kernel, until the pipes close."""
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may get among the answers
     gc.set_threshold(200_000, 50, 100)  # compiling makes many objects and little garbage
@@ -120,4 +130,4 @@ def _work() -> None:
 
 
 if __name__ == "__main__":
-    _work()
+    _work(int(sys.argv[1]))
