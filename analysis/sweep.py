@@ -109,7 +109,8 @@ class Sweep:
             progress(self.done / self.total)
         left = [(family, row) for family, row in self._order if row not in self._failures]
         most = max(_BATCH_NUMBERS // (self._replicates * len(self._metrics)), 1)
-        first = max(_FIRST_BATCH // self._work, 1)
+        # A sweep that can resume starts small, lest a rule in Python make its runs slow.
+        first = 1 if self._journal else max(_FIRST_BATCH // self._work, 1)
         for (seed, replicates), group in groupby(left, lambda item: self._draws[item[0]]):
             for rows in _batches(list(group), lambda: engine.threads, first, most):
                 engine.run(

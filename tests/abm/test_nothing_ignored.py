@@ -20,6 +20,7 @@ from tests.fisheries import CHOOSERS, RULES, SEAS, fishery
 from tests.helpers import CONTINUOUS, stock
 
 NOT_NUMBERS = {
+    *("stanzas", "size_rates", "pred_kernel"),
     *("species", "sexes", "groups", "recruitment", "larvae", "initial_spectrum", "connectivity"),
     *("edges", "patches", "port", "friends", "centre", "states", "controls", "cut"),
 }
@@ -39,6 +40,8 @@ SPECIAL = {
     "ForagingArena.biomass": {"ecosystem.biomass.seals": 0.05},
     "ForagingArena.imported": {"ecosystem.imported.seals": 0.105},
     "ForagingArena.diet": {"ecosystem.diet.stock.stock": 0.01, "ecosystem.diet.algae.stock": 0.99},
+    "ForagingArena.autotrophy": {"ecosystem.autotrophy.seals": 0.02},
+    "SizeSpectrum.shepherd_c": {"ecosystem.recruitment": "shepherd", "ecosystem.shepherd_c": 2.0},
     "Line.patches": {"seascape.patches": 4, "seascape.area": None},
     "LengthStructured.steps_per_year": {"ecosystem.steps_per_year": 104, "time.step": None},
     "SizeSpectrum.steps_per_year": {"ecosystem.steps_per_year": 10, "time.step": None},
