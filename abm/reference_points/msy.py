@@ -203,4 +203,5 @@ def _summit(grid: Array, yields: Array, stocks: Array) -> tuple[float, float]:
     for reach in (1.0, 0.01):  # to a ten-thousandth of the grid's spacing
         places = top + reach * np.linspace(-1, 1, 201)
         top = places[polyval(places, curve).argmax()]
-    return grid[first + 2] + top * (grid[1] - grid[0]), polyval(top, _QUARTIC @ stocks[near])
+    stock = float(polyval(top, _QUARTIC @ stocks[near]))
+    return grid[first + 2] + top * (grid[1] - grid[0]), stock

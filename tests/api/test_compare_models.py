@@ -177,8 +177,8 @@ def test_on_a_map_each_model_seeks_its_msy_once_and_all_stocks_together(monkeypa
     scenario = fishdown.Scenario.read(TWO_AGED_STOCKS).with_values(patchy)
     plan, find, searches = Plan(scenario), Search.find, []
     assert "overfished" not in plan.catalogue.indicators
-    mortality, selectivity = (part[0] for part in starting_mortality(plan, {}, 1))
-    apart, together = (Search(plan, False, t).find({}, mortality, selectivity) for t in (0, 1))
+    mortality, selectivity = starting_mortality(plan, {}, 1)
+    apart, together = (Search(plan, False, t).find({}, mortality, selectivity)[0] for t in (0, 1))
     assert all(map(np.array_equal, apart, together))
 
     monkeypatch.setattr(Search, "find", lambda *given: searches.append(1) or find(*given))

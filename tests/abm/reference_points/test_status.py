@@ -8,6 +8,8 @@ import fishdown
 from fishdown import Scenario
 from fishdown.abm.batch.engine import Engine
 from fishdown.abm.indicators.recorder import Request
+from fishdown.abm.plan import Plan
+from fishdown.abm.reference_points.msy import Search, starting_mortality
 from tests.helpers import CONTINUOUS, ROOT, outside_data, series, stock
 
 
@@ -122,3 +124,15 @@ def test_draws_of_a_behaviour_leave_the_reference_points_alone():
 def test_a_species_that_grows_without_limit_has_no_unfished_level():
     found = series("moorea", ["depletion.corallivores", "depletion.piscivores"])[:, 0, 0]
     assert np.isnan(found).tolist() == [True, False]
+
+
+def test_candidates_that_are_searched_together_get_the_levels_of_their_own_searches():
+    plan = Plan(Scenario.read("adaptive-harvest"))
+    efforts = {"fleets.coastal.effort": np.array([0.1, 0.7, 1.5])}
+    nature = {"ecosystem.K": np.array([1.0, 0.4, 2.0])}
+    mortality, selectivity = starting_mortality(plan, efforts, 3)
+    together = Search(plan, False, most=3).find(nature, mortality, selectivity)
+    for i, found in enumerate(together):
+        own = {key: values[[i]] for key, values in nature.items()}
+        (alone,) = Search(plan, False).find(own, mortality[[i]], selectivity[[i]])
+        assert all(map(np.array_equal, found, alone)) and found[0].any()
