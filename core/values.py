@@ -119,7 +119,7 @@ class Reader:
             found = reader._spread(value, reader.tree(rule.by), key, (), rule)
             return {names: Cell(key, names, rule, *found[names]) for names in found}
 
-        return self._once((key, rule, "given"), value, read)
+        return self.once((key, rule, "given"), value, read)
 
     def cells(self, value: Any, key: Path, rule: Parameter, *, gaps: bool = False) -> list[Cell]:
         """Return a parameter's cells in the order of its axes.
@@ -140,9 +140,9 @@ class Reader:
                     raise InputError(f"{'.'.join(key + names)} is missing; add it: {rule.meaning}")
             return [given.get(names) or gap(key, names, rule) for names in every]
 
-        return list(self._once((key, rule, gaps), value, read))
+        return list(self.once((key, rule, gaps), value, read))
 
-    def _once(self, name: Any, value: Any, read: Callable[["Reader"], Read]) -> Read:
+    def once(self, name: Any, value: Any, read: Callable[["Reader"], Read]) -> Read:
         """Return what was last read under this name, if its value was the same."""
         written = signature(value)
         last = self.known.get(name)

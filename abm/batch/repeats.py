@@ -75,13 +75,11 @@ def _new_rows(first: Plan, plan: Plan) -> dict[str, Array] | None:
     if values and (first.uncertainty.draws or first.changes or parameters.driven & set(rows)):
         return None
     # Nothing else may have followed from these numbers, as a rate may follow from a time.
-    expected = [cell.level for cell in parameters.cells]
-    for key, value in values.items():
-        for row in parameters.rows(key):
-            expected[row] = value[0]
-    levels = [cell.level for cell in plan.parameters.cells]
-    same = len(levels) == len(expected) and all(
-        a is b or _equal(a, b) for a, b in zip(levels, expected, strict=True)
+    expected = {row: value[0] for key, value in values.items() for row in parameters.rows(key)}
+    same = len(plan.parameters.cells) == len(parameters.cells) and all(
+        _equal(now.level, expected.get(row, was.level))
+        for row, (was, now) in enumerate(zip(parameters.cells, plan.parameters.cells, strict=True))
+        if now is not was or row in expected
     )
     indicators = list(plan.catalogue.indicators) == list(first.catalogue.indicators)
     return values if same and indicators else None

@@ -1,7 +1,9 @@
 """Reads `[fleets]`. A métier's own keys come first, then its fleet's, then `[prices]`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +23,23 @@ from fishdown.abm.seascapes.base import Sea
 from fishdown.core.compiled.arrays import Array, index
 from fishdown.core.errors import InputError, suggest
 from fishdown.core.schema import Path, named
-from fishdown.core.values import Cell, gap, leaves
+from fishdown.core.values import Cell, Reader, gap, leaves
 from fishdown.ecosystems.base import Gear
 
 Given = dict[str, dict[Path, Cell]]
 """For each role, the cells that one table gives, by their names."""
 
 _LEVELS = {"fleet": FLEET_ROLES, "metier": METIER_ROLES, "pair": PAIR_ROLES}
+
+
+class _Read(NamedTuple):
+    """A métier: its cells by role, the rows that it catches, and where its discards go."""
+
+    label: str
+    gear: str | None
+    cells: dict[str, list[Cell]]
+    rows: list[int]
+    fate: Mapping[int, float]
 
 
 def read_fleets(plan: Layout) -> list[Behaviour]:
@@ -81,12 +93,14 @@ class _FleetReader:
         if trips:
             self._parameters.declare(trips, (*key, "trips"))
         first_metier, first_pair = len(self.keys), len(self.pair_metier)
-        metiers, shared = self._metiers(table, key), self._given(table, key, PAIR_ROLES)
-        for role in table.model_fields_set.intersection(METIER_ROLES):
-            rule = replace(Metier.parameters()[role], by=("metier",))
-            shared[role] = reader.along(metier=metiers).given(table.given(role), (*key, role), rule)
+        # A variant with another effort, or another fleet changed, has the same thousands of cells.
+        written = (
+            {k: v for k, v in keys.items() if k not in FLEET_ROLES},
+            self._plan.document.prices,
+        )
+        metiers = reader.once((key, "metiers"), written, partial(self._read_metiers, table, key))
         for metier_name, metier in metiers.items():
-            self._add_metier(metier, (*key, "metiers", metier_name), shared, table)
+            self._add_metier(f"{name}.{metier_name}", metier)
         fleet = Fleet(
             name,
             len(self.fleets),
@@ -98,16 +112,22 @@ class _FleetReader:
             _distance(table, f"fleets.{name}", sea),
             trips,
             Traits(table, f"fleets.{name}.traits", sea, reader.files),
-            tuple(metier.gear or table.gear for metier in metiers.values()),
+            tuple(metier.gear for metier in metiers.values()),
         )
         self._review(fleet)
         behaviour.review(fleet, sea, reader.files)
         self.fleets.append(fleet)
         return behaviour
 
-    def _given(self, table: Metier, key: Path, roles: tuple[str, ...]) -> Given:
-        reader, rules = self._parameters.reader, Metier.parameters()
-        return {role: reader.given(table.given(role), (*key, role), rules[role]) for role in roles}
+    def _read_metiers(self, table: FleetTable, key: Path, reader: Reader) -> dict[str, _Read]:
+        metiers, shared = self._metiers(table, key), _given(reader, table, key, PAIR_ROLES)
+        for role in table.model_fields_set.intersection(METIER_ROLES):
+            rule = replace(Metier.parameters()[role], by=("metier",))
+            shared[role] = reader.along(metier=metiers).given(table.given(role), (*key, role), rule)
+        return {
+            name: self._read_metier(reader, metier, (*key, "metiers", name), shared, table)
+            for name, metier in metiers.items()
+        }
 
     def _metiers(self, table: FleetTable, key: Path) -> dict[str, Metier]:
         where = ".".join(key)
@@ -128,11 +148,14 @@ class _FleetReader:
             raise InputError(f'{where}.targets is empty; name species, or write "all"')
         return {name: Metier() for name in targets} | written
 
-    def _add_metier(self, metier: Metier, key: Path, shared: Given, table: FleetTable) -> None:
-        given, rules = self._given(metier, key, METIER_ROLES + PAIR_ROLES), Metier.parameters()
+    def _read_metier(
+        self, reader: Reader, metier: Metier, key: Path, shared: Given, table: FleetTable
+    ) -> _Read:
+        given, rules = _given(reader, metier, key, METIER_ROLES + PAIR_ROLES), Metier.parameters()
+        cells = {}
         for role in METIER_ROLES:
             cell = given[role].get(()) or shared.get(role, {}).get(key[-1:])
-            self.cells[f"metier.{role}"].append(cell or gap((*key, role), (), rules[role]))
+            cells[f"metier.{role}"] = [cell or gap((*key, role), (), rules[role])]
         owner = key if metier.gear else key[:2]
         gear = self._gear(metier.gear or table.gear, owner)
         last: Given = {"prices": self._prices, "kept": {}}
@@ -152,16 +175,22 @@ class _FleetReader:
             )
         for role in PAIR_ROLES:
             first, second, third, here = given[role], shared[role], last[role], (*key, role)
-            self.cells[f"pair.{role}"] += [
+            cells[f"pair.{role}"] = [
                 first.get(n) or second.get(n) or third.get(n) or gap(here, n, rules[role])
                 for n in caught
             ]
-        pairs = range(len(self.pair_metier), len(self.pair_metier) + len(caught))
-        self.fates += [(pair, *fate) for pair in pairs for fate in gear.fate.items()]
-        self.pair_metier += [len(self.keys)] * len(caught)
-        self.pair_component += map(self._rows.__getitem__, caught)
-        self.keys.append(f"{key[1]}.{key[-1]}")
-        self.labels.append(metier.label or key[-1])
+        rows = [self._rows[path] for path in caught]
+        return _Read(metier.label or key[-1], metier.gear or table.gear, cells, rows, gear.fate)
+
+    def _add_metier(self, key: str, metier: _Read) -> None:
+        for role, cells in metier.cells.items():
+            self.cells[role] += cells
+        pairs = range(len(self.pair_metier), len(self.pair_metier) + len(metier.rows))
+        self.fates += [(pair, *fate) for pair in pairs for fate in metier.fate.items()]
+        self.pair_metier += [len(self.keys)] * len(metier.rows)
+        self.pair_component += metier.rows
+        self.keys.append(key)
+        self.labels.append(metier.label)
 
     def _gear(self, name: str | None, key: Path) -> Gear:
         if name is not None and name not in self._plan.dynamics.gears:
@@ -190,6 +219,11 @@ class _FleetReader:
             self._plan.notes.append(
                 f"{fleet.key}.vessels is not given, so it has {DEFAULT_VESSELS}"
             )
+
+
+def _given(reader: Reader, table: Metier, key: Path, roles: tuple[str, ...]) -> Given:
+    rules = Metier.parameters()
+    return {role: reader.given(table.given(role), (*key, role), rules[role]) for role in roles}
 
 
 def _split(given: dict[str, Any], key: str) -> tuple[FleetTable, Behaviour]:

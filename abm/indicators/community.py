@@ -94,10 +94,11 @@ def add_community(plan: Layout, settings: IndicatorSettings) -> None:
     catalogue.add("biomass", "biomass", stocks.terms(fish_rows, mass[fish_rows]))
     for species, rows in living.items():
         catalogue.add(f"biomass.{species}", "biomass", stocks.terms(rows, mass[rows]))
+    maturity = np.array([component.maturity for component in components], dtype=float)
+    spawning, counted = mass * np.nan_to_num(maturity), (~np.isnan(maturity)).tolist()
     for species, rows in fish.items():
-        if any(components[row].maturity is not None for row in rows):
-            mature = [mass[row] * (components[row].maturity or 0.0) for row in rows]
-            catalogue.add(f"spawners.{species}", "biomass", stocks.terms(rows, mature))
+        if any(counted[rows[0] : rows[-1] + 1]):
+            catalogue.add(f"spawners.{species}", "biomass", stocks.terms(rows, spawning[rows]))
     unfished = catalogue.measure(len(fish), Phase.STOCKS, _wire_unfished)
     for s, (species, rows) in enumerate(fish.items()):
         catalogue.add(
@@ -114,7 +115,8 @@ def add_community(plan: Layout, settings: IndicatorSettings) -> None:
         catalogue.add(
             "trophic_level_stock", "", levels.terms(known, weights), stocks.terms(known, weights)
         )
-    terms = [(s, row, mass[row]) for s, rows in enumerate(living.values()) for row in rows]
+    masses = mass.tolist()
+    terms = [(s, row, masses[row]) for s, rows in enumerate(living.values()) for row in rows]
     catalogue.fields.append(Field("biomass", "species", list(living), "", "x", terms, Phase.STOCKS))
     add_covers(plan, dynamics.rows("cover"))
     if flows := dynamics.flows:  # those that the ecosystem offers, such as a spawning index
@@ -170,9 +172,9 @@ def _body_mass(plan: Layout) -> Array:
 def by_species(plan: Layout, stocks: Measure, weights: Array) -> Measure:
     """Return the weighted sum of each species' components."""
     fish = plan.dynamics.rows("fish")
-    members = index([(s, row) for s, rows in enumerate(fish.values()) for row in rows])
 
     def wire(block: Block, out: Array) -> None:
+        members = index([(s, row) for s, rows in enumerate(fish.values()) for row in rows])
         scope = {"stocks": block.measure(stocks), "weights": weights[members[:, 1]]}
         block.add(Phase.STOCKS, sum_species, scope, members=members, out=out)
 

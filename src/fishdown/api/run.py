@@ -17,6 +17,7 @@ from fishdown.analysis import attribution
 from fishdown.analysis.resolution import Check, Scores, prepare_checks
 from fishdown.api import storage
 from fishdown.api.results import Charts, Folder, Result, command, prepare
+from fishdown.api.run_tables import TABLES
 from fishdown.api.stored import JSON, NUMBERS, Fields, Table, optional
 from fishdown.api.unused import NOT_RANDOM
 from fishdown.core.compiled.arrays import Array
@@ -34,7 +35,6 @@ from fishdown.views.run.summary import run_summary, start_notes, with_attributio
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
 _TWINNED = 20
 """The replicates on which a report explains fishing down, unless `attribute` asks for all."""
@@ -150,6 +150,19 @@ class RunResult(Result):
 
     _animated = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Copy and pickle the tables, and not also what they are made from."""
+        kept = {name: value for name, value in vars(self).items() if name != "_outcome"}
+        return kept | {name: getattr(self, name) for name in TABLES}
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Make a table at its first use, as that can take longer than a small run."""
+            if name not in TABLES or "_outcome" not in vars(self):
+                return object.__getattribute__(self, name)
+            return vars(self).setdefault(name, TABLES[name](self._outcome))
+
     @property
     def final(self) -> dict[str, float]:
         """Each indicator at the end, as the mean over replicates."""
@@ -177,36 +190,16 @@ class RunResult(Result):
 
     @classmethod
     def _from_outcome(cls, outcome: Outcome) -> Self:
-        import pandas as pd
-
-        plan, names, times = outcome.plan, list(outcome.request.series), outcome.times
-        replicates = np.arange(outcome.series.shape[2])
-        series = pd.DataFrame(
-            outcome.series[: len(names)].reshape(len(names), -1).T, columns=names, copy=False
-        )
-        series.insert(0, "time", np.tile(times, len(replicates)))
-        series.insert(0, "replicate", np.repeat(replicates, len(times)))
-        kept, table = list(outcome.request.metrics), outcome.table[:, 0]
-        scores = {name: table[kept.index(name)] for name in metrics.headline_metrics(plan)}
-        limits = {"time": times}
-        breaches, bounds = outcome.first_breach[:, 0], outcome.series[len(names) :, 0]
-        breaches = np.where(np.isinf(breaches), np.nan, breaches).round(10)
-        medians = np.median(bounds, axis=1) if len(replicates) > 1 and len(bounds) else bounds[:, 0]
-        for limit, first, median in zip(plan.constraints, breaches, medians, strict=True):
-            column = f"first_breach.{limit.name}"
-            scores[column] = np.fmin(first, scores[column]) if column in scores else first
-            limits[f"{limit.name}.{limit.side}"] = median
-        result = cls(
-            plan.scenario,
-            series,
-            fields_dataset(outcome),
-            dict(zip(kept, metrics.mean(table).tolist(), strict=True)),
-            metrics.intervals(kept, table),
-            pd.DataFrame({"replicate": replicates, **scores}),
-            pd.DataFrame(limits),
-        )
-        result._plan = plan
-        result.survey = storage.plain(survey_findings(result._record))
+        plan, names, scores = outcome.plan, outcome.request.metrics, outcome.table[:, 0]
+        means = dict(zip(names, metrics.mean(scores).tolist(), strict=True))
+        intervals = metrics.intervals(names, scores)
+        later: dict[str, Any] = dict.fromkeys(TABLES)
+        result = cls(plan.scenario, metrics=means, intervals=intervals, **later)
+        vars(result).update(_plan=plan, _outcome=outcome)
+        for name in TABLES:
+            delattr(result, name)
+        if plan.survey:
+            result.survey = storage.plain(survey_findings(result._record))
         return result
 
     @cached_property
@@ -271,20 +264,3 @@ class RunResult(Result):
 
             files["animation.gif"] = animation(self._record)
         return files
-
-
-def fields_dataset(outcome: Outcome, candidate: int = 0) -> "xr.Dataset":
-    """Return a candidate's maps, with each patch's area and position."""
-    import xarray as xr
-
-    sea, fields = outcome.plan.sea, outcome.plan.catalogue.fields
-    coordinates = {
-        "time": outcome.frame_times,
-        "patch": np.arange(sea.patches, dtype=np.int32),
-        "area": ("patch", sea.area),
-        "x": ("patch", sea.position[:, 0]),
-        "y": ("patch", sea.position[:, 1]),
-        **{field.axis: np.array(field.labels, dtype=object) for field in fields},
-    }
-    maps = {f.name: (("time", f.axis, "patch"), outcome.fields[f.name][candidate]) for f in fields}
-    return xr.Dataset(maps, coordinates)
