@@ -27,6 +27,9 @@ from fishdown.core.schema import Idle, Section, named, setting
 _FOOTHOLD = 1e-6
 """The share of even effort that is left in an option which a fleet has given up."""
 
+SUPERSEDED = "conditioning replaced it with a stored start"
+"""Ends the provenance of such a key. Setting the key drops its provenance, and so this mark."""
+
 
 class StartTable(Section):
     """The `[start]` table."""
@@ -140,13 +143,20 @@ class Start(Feature):
             parameters.cells[row] = replace(cell, level=share, schedule=None, given=True)
         return True
 
-    def idle_keys(self, plan: Layout) -> Idle:
-        """Yield the keys that would have set the start."""
+    def replaced_keys(self, plan: Layout) -> list[str]:
+        """Return the written keys that would have set the start."""
         keys = [key for key in plan.parameters.dotted_keys() if key.startswith("ecosystem.initial")]
         for cell in plan.parameters.of("metier.share"):
             keys += [".".join(cell.key)] * (".".join(cell.key[:2]) in self._placed)
-        for key in keys:
-            yield key, "start gives the first state"
+        return [key for key in dict.fromkeys(keys) if plan.written(key) is not None]
+
+    def idle_keys(self, plan: Layout) -> Idle:
+        """Yield those keys, except any that conditioning replaced and nobody has set since."""
+        marks = plan.document.provenance
+        for key in self.replaced_keys(plan):
+            own = [key, *(name for name in marks if name.startswith(f"{key}."))]
+            if not all(str(marks.get(name)).endswith(SUPERSEDED) for name in own):
+                yield key, "start gives the first state (start=none removes that stored state)"
 
     def wire(self, block: Block) -> None:
         """Write the stocks, covers, sizes and beliefs over what the other parts have started."""

@@ -8,7 +8,7 @@ that fails, it starts again from lighter and harder fishing.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -18,6 +18,7 @@ from fishdown.abm import past
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.abm.scenario.file import with_files
+from fishdown.abm.stocks.start import SUPERSEDED, Start
 from fishdown.analysis.condition.solve import FAR, MET, Search
 from fishdown.analysis.condition.unknowns import Unknown, refuse_overlap, unknown, usual
 from fishdown.core.compiled.arrays import Array
@@ -62,23 +63,38 @@ class Conditioned:
         before: The scenario as it was given.
         values: What was written into it, by dotted key.
         table: The state that it starts in, as the table of `start`.
+        superseded: The provenance of each key that this state takes the place of.
     """
 
     before: Scenario
     values: dict[str, Any]
     table: bytes
+    superseded: dict[str, str] = field(default_factory=dict)
 
     def apply(self, scenario: Scenario) -> Scenario:
         """Give a scenario the values and the start, except values that it has made its own."""
-        kept = {
-            key: value
-            for key, value in self.values.items()
-            if _written(scenario.document, key) == _written(self.before.document, key)
-        }
+
+        def unchanged(key: str) -> bool:
+            return bool(_written(scenario.document, key) == _written(self.before.document, key))
+
+        kept = {key: value for key, value in self.values.items() if unchanged(key)}
         whole = (key.removesuffix(".scale").removesuffix(".value") for key in kept)
         marks = {f"provenance.{key}": "fitted: by conditioning" for key in whole}
+        marks |= {f"provenance.{k}": mark for k, mark in self.superseded.items() if unchanged(k)}
         scenario = _with(scenario, kept | marks)
         return with_files(scenario, {_TABLE: self.table}, start={"table": _TABLE})
+
+
+def _superseded(plan: Plan) -> dict[str, str]:
+    """Return the provenance of the keys that a stored start replaces, with a word of that."""
+    start, marks = plan.features["start"], {}
+    assert isinstance(start, Start)
+    for key in start.replaced_keys(plan):
+        for name in (key, *(n for n in plan.document.provenance if n.startswith(f"{key}."))):
+            status, source = plan.provenance.of(name)
+            source = source.removesuffix(SUPERSEDED).removesuffix("; ")
+            marks[name] = f"{status}: {'; '.join(filter(None, (source, SUPERSEDED)))}"
+    return marks
 
 
 def _written(table: Any, key: str) -> Any:
@@ -214,7 +230,7 @@ def condition_on(
         drift=float(max(moves)) if moves else None,
         notes=_notes(plan, today, search),
     )
-    return conditioned, found, table
+    return replace(conditioned, superseded=_superseded(after)), found, table
 
 
 def _solve(problem: _Problem, threads: int) -> Search:

@@ -206,3 +206,26 @@ def test_a_rebalanced_web_stays_where_it_was_conditioned():
     one_gear = {"fleets.trawlers.behaviour": "fixed", "fleets.seiners.behaviour": "replicator"}
     web = shelf(**one_gear, **{"fleets.seiners.adjustment_time": 1.0})
     assert fishdown.condition(web, {"depletion.herring": 0.5}, "fleets.seiners.effort").drift < 1e-3
+
+
+def test_only_a_start_that_is_set_after_conditioning_is_noted(tmp_path):
+    def noted(scenario):
+        return [note for note in Plan(scenario).notes if "start gives the first state" in note]
+
+    marked = coast(**{"ecosystem.initial": 700.0, "provenance.ecosystem": "published: A (2000)"})
+    fishdown.condition(marked, {"depletion": 0.6}, out=tmp_path / "today")
+    today = Scenario.read(tmp_path / "today")
+    again = fishdown.condition(today, {"depletion": 0.7}).scenario
+    assert not noted(today) + noted(again)
+    source = "A (2000); conditioning replaced it with a stored start"
+    assert Plan(again).provenance.of("ecosystem.initial") == ("published", source)
+    (note,) = noted(today.with_values({"ecosystem.initial": 300.0}))
+    assert note.startswith("ecosystem.initial has no effect")
+    assert "start=none" in note
+
+
+def test_the_summary_says_what_is_held_and_the_help_names_the_targets(cli):
+    text = " ".join(str(fishdown.condition(stock(effort=40.0), TODAY)).split())
+    assert "rules held as they start, no target moves by more than 0.1%" in text
+    assert "Met by adjusting" in text
+    assert "fishing_mortality" in cli("condition", "--help")[1]

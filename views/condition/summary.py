@@ -25,14 +25,15 @@ def condition_summary(plan: Plan, found: Conditioning, path: pd.DataFrame) -> Su
         span = duration(path["time"].iloc[-1] - start, plan.units.time)
         moves = "a target moves by" if drift > _RESTING else "no target moves by more than"
         findings.append(
-            f"With no noise and nothing changed, {moves} {drift:.1%} in the next {span}."
+            f"With no noise, and schedules and rules held as they start, {moves} "
+            f"{max(drift, 0.001):.1%} in the next {span}."
         )
     chosen = {name: key_label(plan, key).text for name, key in found["chosen"].items()}
     rows = [
         [str(indicator_label(plan, name)), *([chosen[name]] if chosen else []), *map(_number, pair)]
         for name, pair in ((name, (targets[name], found["achieved"][name])) for name in targets)
     ]
-    headings = ["Indicator", *["Chosen for it"] * bool(chosen), "Target", "Achieved"]
+    headings = ["Indicator", *["Met by adjusting"] * bool(chosen), "Target", "Achieved"]
     values = [
         [_adjusted(plan, found, key), _number(before), _number(after)]
         for (key, after), before in zip(

@@ -13,7 +13,11 @@ def condition(
     scenario: shared.ScenarioName,
     target: Annotated[
         list[str] | None,
-        Option(metavar="INDICATOR=VALUE", help="What is known of today. Repeat it for more."),
+        Option(
+            metavar="INDICATOR=VALUE",
+            help="What is known of today, such as depletion (biomass over unfished), catch, "
+            "fishing_mortality or profit. Repeat it for more.",
+        ),
     ] = None,
     adjust: Annotated[
         list[str] | None,
