@@ -83,3 +83,13 @@ def test_it_says_when_catch_goes_to_the_nearest_port():
     for result in (fishdown.run(scenario), fishdown.compare(scenario, variants=variants)):
         assert said(result).count("count for the nearest port") == 1
     assert "nearest" not in said(fishdown.run(scenario, set={"fleets.coastal.port": "west"}))
+
+
+def test_intervals_are_spoken_of_only_where_something_is_random(tmp_path):
+    variants = {"v": {"ecosystem.r": 0.6}}
+    fishdown.compare(stock(3), variants=variants, out=tmp_path / "exact")
+    assert "95% interval" not in (tmp_path / "exact" / "report.html").read_text("utf-8")
+    noise = {"noise.food": {"parameter": "ecosystem.K", "law": "lognormal", "sd": 0.2}}
+    assert "95% interval" in said(
+        fishdown.compare(stock(3, noise), variants=variants, replicates=4)
+    )

@@ -9,6 +9,7 @@ from shapely import box
 import fishdown
 from fishdown import InputError
 from tests.abm.seascapes.maps import made_up
+from tests.helpers import stock
 
 SPECIES = ["a", "b", "c", "d", "e", "f"]
 
@@ -71,3 +72,24 @@ def test_closures_are_named_by_their_polygons_or_their_policies(tmp_path):
     marks = {text.get_text(): text.get_position() for text in figure.axes[0].texts}
     assert marks["2"] == pytest.approx((-29.25, 46.25))
     pyplot.close(figure)
+
+
+def test_a_comparison_says_whose_each_closure_is():
+    policy = {
+        "policy.park": {"kind": "closure", "patches": [0, 1]},
+        "policy.bank": {"kind": "closure", "patches": [7]},
+    }
+    moved = {"moved": {"policy.park.patches": [13, 14, 15]}}
+    grid = stock(3, {"seascape": {"kind": "grid", "shape": [4, 4]}, **policy})
+    figure = fishdown.compare(grid, variants=moved).plot("maps")
+    assert " ".join(figure.get_suptitle().split()) == (
+        "Closed: (1) park (only in moved); (2) park (only in the baseline); (3) bank (in both)"
+    )
+    solid, dashed = figure.axes[0].collections
+    assert (solid.get_linestyle()[0][1], bool(dashed.get_linestyle()[0][1])) == (None, True)
+    assert len(dashed.get_segments()) == 2  # whole outlines, as short sides would show no dashes
+    line = stock(3, {"seascape": {"kind": "line", "patches": 16}, **policy})
+    axes = fishdown.compare(line, variants=moved).plot("maps").axes[0]
+    assert [patch.get_x() + 0.5 for patch in axes.patches if patch.get_hatch()] == [0, 1, 7]
+    assert "hatched if closed in the baseline" in axes.get_xlabel()
+    pyplot.close("all")

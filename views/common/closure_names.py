@@ -1,6 +1,7 @@
 """The names of the closures on a figure's maps: a number on each, and a key above."""
 
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,16 +21,25 @@ _MOST_NUMBERS, _MOST_NAMES = 20, 12
 _LETTERS_AN_INCH = 15
 
 
-def name_closures(figure: Figure, plans: Sequence[Plan], maps: Sequence[tuple[Axes, Any]]) -> None:
-    """Name those of these plans that are shut on each map, given as its axes and closed patches."""
-    sea = plans[0].sea
-    found = {
-        (polygon or name_of(plans[0], name), where.tobytes()): where
-        for plan in plans
-        for name, polygon, where in named_waters(plan)
-    }
+def name_closures(
+    figure: Figure,
+    plans: Sequence[Plan],
+    maps: Sequence[tuple[Axes, Any]],
+    owners: Sequence[tuple[str, Any]] = (),
+) -> None:
+    """Name those of these plans that are shut on each map, given as its axes and closed patches.
+
+    `owners` has the name and the closed patches of each of two plans, to say whose a closure is.
+    """
+    sea, found = plans[0].sea, {}
+    whose: dict[tuple[str, bytes], dict[int, str]] = defaultdict(dict)
+    for k, plan in enumerate(plans):
+        for name, polygon, where in named_waters(plan):
+            found[water := (polygon or name_of(plans[0], name), where.tobytes())] = where
+            if owners and owners[k][1][where].all():
+                whose[water][k] = owners[k][0]
     groups: list[tuple[Any, list[str], list[Any]]] = []
-    for (name, _), where in sorted(found.items(), key=lambda item: -sea.area[item[1]].sum()):
+    for water, where in sorted(found.items(), key=lambda item: -sea.area[item[1]].sum()):
         if not any(closed[where].all() for _, closed in maps):
             continue
         places = sea.position[where]
@@ -38,7 +48,10 @@ def name_closures(figure: Figure, plans: Sequence[Plan], maps: Sequence[tuple[Ax
         group = next((g for g in groups if np.hypot(*(g[0] - place)) <= near), None)
         if group is None:
             groups.append(group := (place, [], []))
-        group[1].append(textwrap.shorten(name, 60, placeholder="…"))
+        name, under = textwrap.shorten(water[0], 60, placeholder="…"), [*whose[water].values()]
+        if under:
+            name += " (in both)" if len(under) > 1 else f" (only in {under[0]})"
+        group[1].append(name)
         group[2].append(where)
     key, left_out = [], len(groups) - _MOST_NUMBERS
     for number, (place, names, areas) in enumerate(groups[:_MOST_NUMBERS], 1):

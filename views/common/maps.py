@@ -114,6 +114,8 @@ def draw_map(
 
 def outline_dashed(axes: Axes, sea: Sea, patches: Any) -> None:
     """Draw a dashed line round some patches of a map."""
+    import shapely
+
     style: Any = {"linestyles": "--", "linewidths": 1.2, "edgecolors": LIMIT, "zorder": 3}
     if sea.grid is None:
         size = 1.8 * np.clip(5000 / sea.patches, 4, 300)
@@ -122,7 +124,10 @@ def outline_dashed(axes: Axes, sea: Sea, patches: Any) -> None:
     else:
         cells = drawn_cells(sea)
         sides = _outline((cells >= 0) & patches[cells], *cell_edges(sea))
-        axes.add_collection(LineCollection(sides, clip_on=bool(sea.chart), **style))
+        # Dashes start afresh on each line, so the short sides of fine cells would look solid.
+        joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(list(sides))))
+        lines = [shapely.get_coordinates(line) for line in joined]
+        axes.add_collection(LineCollection(lines, clip_on=bool(sea.chart), **style))
 
 
 def map_shape(sea: Sea) -> float:
@@ -141,7 +146,12 @@ def colour_bar(figure: Figure, drawn: Any, axes: Any, unit: str, **layout: Any) 
     short_ticks(bar.ax.yaxis)
 
 
-def annotate(figure: Figure, plans: Sequence[Plan], maps: Sequence[tuple[Axes, Any]]) -> None:
+def annotate(
+    figure: Figure,
+    plans: Sequence[Plan],
+    maps: Sequence[tuple[Axes, Any]],
+    owners: Sequence[tuple[str, Any]] = (),
+) -> None:
     """Name the closures on maps, each given with its closed patches, and give a grid its scale."""
     sea, unit = plans[0].sea, plans[0].units.distance
     for axes, _ in maps if sea.grid is not None and not sea.chart else ():
@@ -152,7 +162,8 @@ def annotate(figure: Figure, plans: Sequence[Plan], maps: Sequence[tuple[Axes, A
         axes.tick_params(labelsize=7, length=2, pad=1)
         if unit:
             coasts.scale_bar(axes, float(np.ptp(axes.get_xlim())), unit)
-    name_closures(figure, plans, [(axes, closed) for axes, closed in maps if closed is not None])
+    shut = [(axes, closed) for axes, closed in maps if closed is not None]
+    name_closures(figure, plans, shut, owners)
 
 
 def map_figure(

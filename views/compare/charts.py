@@ -35,14 +35,15 @@ def compare_charts(comparison: Comparison) -> dict[str, Chart]:
     if not comparison.others:
         return charts
     charts |= difference_maps(comparison)
+    dots = "A dot is filled where there is a difference." if comparison.exact else _DOTS
     if comparison.stakes(*comparison.others):
         charts["winners"] = Chart(
             "Winners and losers",
-            " ".join([f"Change from the baseline. {_DOTS}", *port_rule(comparison.plan)]),
+            " ".join([f"Change from the baseline. {dots}", *port_rule(comparison.plan)]),
             partial(_winners, comparison),
         )
     charts["differences"] = Chart(
-        "Differences from the baseline", _DOTS, partial(_differences, comparison)
+        "Differences from the baseline", dots, partial(_differences, comparison)
     )
     if len(_spokes(comparison)) >= 3:
         caption = (

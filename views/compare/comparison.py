@@ -153,6 +153,12 @@ class Comparison:
         """Return [time, label, patch] of a field at the `map_times`."""
         return record.fields[field].sel(time=self.map_times).to_numpy()
 
+    @property
+    def exact(self) -> bool:
+        """Whether nothing is random, so that the differences have no intervals."""
+        viabilities = (self.differences[name]["viability"] for name in self.others)
+        return all(d.low == d.high for d in viabilities if d)
+
     def closed(self, record: Record) -> Any:
         """Return [métier, patch]: whether it is shut at any of the `map_times`."""
         return (self.frames(record, "open") < 0.5).any(axis=0)

@@ -8,13 +8,22 @@ from matplotlib.figure import Figure
 
 from fishdown.core.compiled.arrays import Array
 from fishdown.views.common.labels import name_of, per_area
-from fishdown.views.common.maps import MapRow, annotate, colour_bar, draw_map, map_shape, scale
+from fishdown.views.common.maps import (
+    MapRow,
+    annotate,
+    colour_bar,
+    draw_map,
+    map_shape,
+    outline_dashed,
+    scale,
+)
 from fishdown.views.common.record import Record
 from fishdown.views.common.style import WIDTH, Chart, panels, short_ticks
 from fishdown.views.compare.comparison import Comparison
 
 _COLUMNS = 3
 _UNITS = {"Effort": "effort/time", "Profit": "money/time", "Biomass": "biomass"}
+_HATCHED: Any = {"fill": False, "hatch": "//", "color": "#BBBBBB", "linewidth": 0, "zorder": 0.5}
 _HEADROOM = 1.4
 """Keeps an even change off the darkest colours, on which outlines are lost."""
 
@@ -28,10 +37,10 @@ def difference_maps(comparison: Comparison) -> dict[str, Chart]:
     for place, name in enumerate(comparison.mapped, 1):
         times = comparison.map_times
         caption = (
-            f"{name} less the baseline, per unit area, as means over replicates and over "
+            f"The change from the baseline to {name}, per unit area, averaged over replicates and "
             f"{comparison.baseline.time_label} {times[0]:g} to {times[-1]:g}. Green is more and "
-            "brown is less. Outlines are closures and triangles are ports. A fleet's fixed "
-            "costs follow its effort, so its profit sums to its accounts."
+            f"brown is less. Solid outlines are closed in {name}, and dashed ones in the baseline. "
+            "Triangles are ports. A fleet's fixed costs are spread in proportion to its effort."
         )
         charts["maps" if place == 1 else f"maps-{place}"] = Chart(
             f"Where effort, fish and profit go: {name}", caption, partial(_draw, comparison, name)
@@ -78,22 +87,33 @@ def _draw(comparison: Comparison, name: str) -> Figure:
     maps: list[tuple[Any, Any]] = []
     figure, axes = panels(max(len(titles), 1), columns, 0.7 * WIDTH / columns * shape + 0.7)
     for panel, title in zip(axes, titles, strict=False):
-        change, closed = after[title][0] - before[title][0], after[title][1] | before[title][1]
+        (old, was_shut), (new, shut) = before[title], after[title]
+        change, closed = new - old, shut | was_shut
         unit = per_area(comparison.plan, _UNITS[title.partition(":")[0]])
         panel.set_title(title)
         if line:
             panel.bar(range(sea.patches), change, color=np.where(change < 0, "#8C510A", "#01665E"))
-            for patch in np.flatnonzero(closed):
+            for patch in np.flatnonzero(shut):
                 panel.axvspan(patch - 0.5, patch + 0.5, color="#EEEEEE", linewidth=0, zorder=0)
-            panel.set(xlabel="patch (grey if closed)", ylabel=unit)
+            for patch in np.flatnonzero(was_shut):
+                panel.axvspan(patch - 0.5, patch + 0.5, **_HATCHED)
+            hatched = ",\nhatched if closed in the baseline" * bool(was_shut.any())
+            panel.set(xlabel=f"patch (grey if closed{hatched})", ylabel=unit)
             panel.locator_params(axis="x", integer=True)
             short_ticks(panel.yaxis)
             continue
         # What leaves a closure would dwarf where it goes, so the open grounds set that scale.
         emptied = closed if not title.startswith("Biomass") and change[~closed].any() else None
         norm = scale(MapRow(title, _HEADROOM * change, closed=emptied, signed=True))
-        drawn = draw_map(panel, sea, change, "BrBG", norm, closed, name_ports=not maps)
+        drawn = draw_map(panel, sea, change, "BrBG", norm, shut, name_ports=not maps)
+        if (was_shut != shut).any() and was_shut.any():
+            outline_dashed(panel, sea, was_shut)
         colour_bar(figure, drawn, panel, unit, shrink=0.8, extend="both")
         maps.append((panel, closed))
-    annotate(figure, [comparison.plan, comparison.records[name].plan], maps)
+    owners = [
+        (owner, np.any([layers[title][1] for title in titles], axis=0))
+        for owner, layers in (("the baseline", before), (name, after))
+    ]
+    plans = [comparison.plan, comparison.records[name].plan]
+    annotate(figure, plans, maps, owners if owners[0][1].any() else ())
     return figure

@@ -1,6 +1,7 @@
 """A comparison in words: whether it stays viable, who gains, who loses, and where effort goes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,8 @@ def compare_summary(comparison: Comparison) -> Summary:
         *caveats(plan),
         *(note for name in others for note in caveats(comparison.records[name].plan)[1:]),
     ]
-    if all(d.low == d.high for name in others if (d := comparison.differences[name]["viability"])):
+    if comparison.exact:
+        listings = [_without_intervals(listing) for listing in listings]
         notes[0] = "Nothing in these scenarios is random, so the differences have no intervals."
     if len(comparison.stakes(*others)) > len(comparison.largest_stakes(*others)):
         notes.insert(0, "Fleets and ports whose profit changes least are only in differences.csv.")
@@ -46,6 +48,14 @@ def compare_summary(comparison: Comparison) -> Summary:
         listings,
         list(dict.fromkeys(notes)),
     )
+
+
+def _without_intervals(listing: Listing) -> Listing:
+    """Drop the column of intervals, if it is empty."""
+    if any(row[-2] for row in listing.rows):
+        return listing
+    headings, *rows = ([*row[:-2], row[-1]] for row in (listing.headings, *listing.rows))
+    return replace(listing, headings=headings, rows=rows)
 
 
 def _conclusion(comparison: Comparison) -> list[str]:
