@@ -86,8 +86,8 @@ def feedback_words(plan: Plan, where: str, state: Responding, pair: Feedback) ->
     nearest = sorted(pair["removed_by"], key=lambda price: abs((price["factor"] or 9e9) - 1))
     ways = [_price(plan, price) for price in nearest[:_MOST_PRICES]]
     if not ways:
-        return [*lines, "No change in any one price would remove it at that state."]
-    return [*lines, f"At that state it would be removed by {', or by '.join(ways)}."]
+        return [*lines, "No change in any one price would remove the feedback at that state."]
+    return [*lines, f"At that state the feedback would be removed by {', or by '.join(ways)}."]
 
 
 def _price(plan: Plan, price: Price) -> str:

@@ -84,7 +84,7 @@ class Diagnosis:
         return [
             self._change(),
             f"Of that change{some}, {adaptation} is due to the fleets' adaptation, {schedules} to "
-            f"schedules and dated rules, and {ecology} to ecology under the first effort.",
+            f"schedules and dated rules, and {ecology} to ecology alone.",
         ]
 
     def _change(self) -> str:
@@ -150,14 +150,18 @@ def fishing_down_charts(record: Record, found: Diagnosis | None) -> dict[str, "C
         return figure
 
     caption = (
-        "The index falls below 0 when the catch is less than its level would allow, at a transfer "
+        "The fishing-in-balance index falls below 0 when the catch is less than its trophic level "
+        "would allow, at a transfer "
         f"efficiency of {transfer_efficiency(record.plan):g}. The bars add up to the change from "
         f"the first catch to time {found.time:g}, over all replicates."
     )
     if found.parts:
         caption += (
-            " The grey twins meet the same draws. Adaptation is the gap to the first, and "
-            "schedules the gap between the two; another order would give another split."
+            " The grey lines repeat the run on the same random draws: dashed with fleets that "
+            "never move their effort, and dotted with no schedules or dated rules either. "
+            "Adaptation is the gap from the run to the dashed line, schedules the gap between the "
+            "grey lines, and ecology the change in the dotted one. Another order would give "
+            "another split."
         )
     return {"fishing-down": Chart("Fishing down the food web", caption, draw)}
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from fishdown.abm.plan import Plan
 from fishdown.views.common.labels import indicator_label, key_label
 from fishdown.views.common.style import INK, LIMIT, PALETTE, Chart, panels, short_ticks
-from fishdown.views.common.words import number
+from fishdown.views.common.words import duration, number
 from fishdown.views.sweep.summary import written
 from fishdown.views.tipping.findings import Loop, Tipping, restless, unresolved
 from fishdown.views.tipping.happenings import indicator_of, passing, story
@@ -43,9 +43,10 @@ def tipping_charts(plan: Plan, found: Tipping, table: pd.DataFrame) -> dict[str,
     }
     if found["loop"]:
         hold = found["loop"]["hold"]
+        held = f"for {duration(hold, plan.units.time or 'units of time')}" if hold else ""
         charts["loop"] = Chart(
             "A sweep up and down",
-            f"Each value is held {f'for {number(hold)}' if hold else 'until the run is at rest'}, "
+            f"Each value is held {held or 'until the run is at rest'}, "
             "after a trace of anything lost is put back.",
             partial(_loop, plan, found, found["loop"], names),
         )

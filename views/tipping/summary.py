@@ -36,17 +36,17 @@ KINDS = {
 _TOLD = 12
 _METHODS = {"continuation": "continuation", "runs": "runs swept up and down"}
 _VERDICTS = {
-    "hysteresis": "shows true hysteresis: the legs stay apart however long one waits",
+    "hysteresis": "shows true hysteresis: the two paths stay apart however long one waits",
     "extinction": "does not return, through extinction and not a second stable state: {lost} "
     "would grow if put back",
-    "lag": "shows only lag: the legs differ, but meet if given time",
+    "lag": "shows only lag: the two paths differ, but meet if given time",
     "band": "stops at different places in the band, which is no regime shift",
     "none": "retraces its path",
     "not_converged": "blew up, and so confirms nothing",
     "budget": "was stopped by the work budget, and so confirms nothing",
 }
 _UNEXPLAINED = (
-    "leaves its legs apart after 16 times the wait, though no second stable steady state was "
+    "leaves its two paths apart after 16 times the wait, though no second stable steady state was "
     "found. They may be on cycles, or still be closing slowly"
 )
 
