@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import fishdown
-from benchmarks.harness import DATA, Row, require
+from benchmarks.harness import DATA, Row, nudged, require
 
 SCENARIO = DATA.parent / "cases" / "groundfish" / "scenario.toml"
 LEASES = {"file": str(DATA / "observed" / "wind_leases.geojson")}
@@ -39,10 +39,12 @@ MODELS = {"base": {}, "flat": {"ecosystem.steepness": 0.6}, "settled": {"seascap
 
 
 def job(replicates: int = 100, **where: object) -> tuple[float, np.ndarray]:
-    """Return the wall-clock time and each run's NPV."""
+    """Return the wall-clock time, and the NPV of each policy in each model."""
+    # A new label makes it a new sea, whose unfished levels and MSY must be found again.
+    values = LIVING_SEA | {"environment.temperature.label": f"temperature {nudged(1.0)}"}
     start = time.perf_counter()
     result = fishdown.compare(
-        SCENARIO, variants=POLICIES, models=MODELS, set=LIVING_SEA, replicates=replicates, **where
+        SCENARIO, variants=POLICIES, models=MODELS, set=values, replicates=replicates, **where
     )
     npv = [row["metrics"]["npv"] for row in result.to_dict()["table"]]
     return time.perf_counter() - start, np.array(npv)
@@ -55,14 +57,12 @@ def measure() -> list[Row]:
         return []
     from distributed import LocalCluster
 
-    cold, _ = job(2)  # compiles, and finds the unfished levels and MSY that the others reuse
+    job(2)  # compiles
     (one, expected), two = job(threads=1), job(threads=2)
     with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
         dask = job(scheduler=cluster.scheduler_address)
-    rows = [
-        Row("Gulf of Maine, one core", one, note=f"A first job of 2 replicates took {cold:.0f} s.")
-    ]
-    for name, (seconds, npv) in {"two cores": two, "two new Dask workers": dask}.items():
+    rows = [Row("Gulf of Maine, one core", one)]
+    for name, (seconds, npv) in {"two cores": two, "two Dask workers": dask}.items():
         require(np.array_equal(npv, expected), f"the result differs on {name}")
         rows.append(Row(f"Gulf of Maine, {name}", seconds, "one core", one))
     return rows

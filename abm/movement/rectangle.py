@@ -119,7 +119,11 @@ def _propagate(crossings: float, tolerance: float, walk: Array, size: int, out: 
             new[d] = (1.0 - 1.0 / SPARE) * old[d] + 0.5 / SPARE * around
         old, new, jumps = new, old, jumps + 1
         log_chance += math.log(mean / jumps)
+    reach = min(jumps, size)
+    while 1 < reach < size and g[reach] < 0.1 * tolerance * min(mean, 1.0):
+        g[reach - 1], g[reach] = g[reach - 1] + g[reach], 0.0  # the thinnest edge stops short
+        reach -= 1
     for i in range(size):
         for k in range(size):
             out[i, k] = g[abs(i - k)] + g[size - abs(size - i - k - 1)]
-    return jumps
+    return reach
