@@ -13,12 +13,20 @@ from matplotlib.lines import Line2D
 from fishdown.analysis.compare.paired import Difference
 from fishdown.views.common.labels import indicator_label, name_of
 from fishdown.views.common.page import port_rule
-from fishdown.views.common.style import LIMIT, PALETTE, Chart, colours, fan, panels, short_ticks
+from fishdown.views.common.style import (
+    LIMIT,
+    PALETTE,
+    Chart,
+    colours,
+    fan,
+    panels,
+    radar_axes,
+    short_ticks,
+)
 from fishdown.views.common.words import amount
 from fishdown.views.compare import kobe
 from fishdown.views.compare.comparison import Comparison
 from fishdown.views.compare.maps import difference_maps
-from fishdown.views.compare.radar import radar_axes
 
 _DOTS = "Bars are paired 95% intervals, and a dot is filled where its interval excludes 0."
 _MOST_BANDS = 3

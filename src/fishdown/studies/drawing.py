@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fishdown.views.common.style import INK, LIMIT, PALETTE, panels, short_ticks
-from fishdown.views.compare.radar import radar_axes
+from fishdown.views.common.style import INK, LIMIT, PALETTE, panels, radar_axes, short_ticks
 
 
 def grid(
