@@ -18,8 +18,8 @@ from fishdown.abm.policy.removal import whole_shares
 from fishdown.abm.reference_points.levels import fill_references
 from fishdown.abm.scenario.timeline import SLACK, whole_multiple
 from fishdown.abm.simulation import Simulation
+from fishdown.abm.stocks.start import SUPERSEDED, Start, beliefs_of, columns
 from fishdown.abm.stocks.start import as_table as as_table
-from fishdown.abm.stocks.start import beliefs_of, columns
 from fishdown.core.compiled.arrays import Array
 from fishdown.core.errors import InputError
 
@@ -167,3 +167,15 @@ def path_from(
     block.advance(block.plan.timeline.steps_for(rows))
     series = np.where(block.sound.all(), block.recorder.series[:, :, 0].T, np.nan)
     return block.plan.timeline.time_of(np.arange(rows + 1)), series
+
+
+def superseded(plan: Plan) -> dict[str, str]:
+    """Return the provenance of the keys that a stored start replaces, with a word of that."""
+    start, marks = plan.features["start"], {}
+    assert isinstance(start, Start)
+    for key in start.replaced_keys(plan):
+        for name in (key, *(n for n in plan.document.provenance if n.startswith(f"{key}."))):
+            status, source = plan.provenance.of(name)
+            source = source.removesuffix(SUPERSEDED).removesuffix("; ")
+            marks[name] = f"{status}: {'; '.join(filter(None, (source, SUPERSEDED)))}"
+    return marks

@@ -1,8 +1,13 @@
-import matplotlib
+import gc
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
-matplotlib.use("agg")
+# The tests already fill the cores, so BLAS's own threads would only spin. NumPy is not yet loaded.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
+gc.set_threshold(50_000, 20, 20)  # each full collection walks through every library's objects
 settings.register_profile(
     "seeded",
     derandomize=True,

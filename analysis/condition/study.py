@@ -18,7 +18,6 @@ from fishdown.abm import past
 from fishdown.abm.plan import Plan
 from fishdown.abm.scenario import Scenario
 from fishdown.abm.scenario.file import with_files
-from fishdown.abm.stocks.start import SUPERSEDED, Start
 from fishdown.analysis.condition.solve import FAR, MET, Search
 from fishdown.analysis.condition.unknowns import Unknown, refuse_overlap, unknown, usual
 from fishdown.core.compiled.arrays import Array
@@ -83,18 +82,6 @@ class Conditioned:
         marks |= {f"provenance.{k}": mark for k, mark in self.superseded.items() if unchanged(k)}
         scenario = _with(scenario, kept | marks)
         return with_files(scenario, {_TABLE: self.table}, start={"table": _TABLE})
-
-
-def _superseded(plan: Plan) -> dict[str, str]:
-    """Return the provenance of the keys that a stored start replaces, with a word of that."""
-    start, marks = plan.features["start"], {}
-    assert isinstance(start, Start)
-    for key in start.replaced_keys(plan):
-        for name in (key, *(n for n in plan.document.provenance if n.startswith(f"{key}."))):
-            status, source = plan.provenance.of(name)
-            source = source.removesuffix(SUPERSEDED).removesuffix("; ")
-            marks[name] = f"{status}: {'; '.join(filter(None, (source, SUPERSEDED)))}"
-    return marks
 
 
 def _written(table: Any, key: str) -> Any:
@@ -230,7 +217,7 @@ def condition_on(
         drift=float(max(moves)) if moves else None,
         notes=_notes(plan, today, search),
     )
-    return replace(conditioned, superseded=_superseded(after)), found, table
+    return replace(conditioned, superseded=past.superseded(after)), found, table
 
 
 def _solve(problem: _Problem, threads: int) -> Search:
