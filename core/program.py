@@ -33,7 +33,11 @@ class _Program:
 
     def hide_dask(self) -> None:
         """Keep xarray from importing Dask just to look at it, which takes half a second."""
-        if self.owns_process:
+        from importlib.metadata import version
+
+        # Later versions leave Dask alone, and would take this entry for Dask itself.
+        release = tuple(map(int, version("xarray").split(".")[:2]))
+        if self.owns_process and release <= (2026, 9):
             sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
     def admit_plugins(self) -> None:
