@@ -24,7 +24,8 @@ _KEPT_NUMBERS = 10_000_000
 _ASIDE = ("provenance", "seed")
 """Keys that no block is built on."""
 
-_last: list[tuple[Plan, int | None, Engine]] = []
+_last: list[tuple[Plan, int | None, Engine, bytes]] = []
+"""The plan, threads and engine, and the document as it then was, since a user can edit it."""
 
 
 def full_request(plan: Plan) -> Request:
@@ -38,17 +39,21 @@ def run_in_full(
     plan: Plan, threads: int | None, scheduler: str | None, progress: Progress | None
 ) -> Outcome:
     """Run a plan and record everything."""
+    values = None
     try:
-        first, cores, engine = _last.pop()  # so that no other thread uses it meanwhile
-        values = _new_rows(first, plan) if (cores, None) == (threads, scheduler) else None
+        first, cores, engine, written = _last.pop()  # so that no other thread uses it meanwhile
     except IndexError:
-        values = None
+        pass
+    else:
+        if cores == threads and scheduler is None and written == signature(first.scenario.document):
+            values = _new_rows(first, plan)
     if values is None:
         first, values, engine = plan, {}, Engine(plan, full_request(plan), threads, scheduler)
+        written = signature(plan.scenario.document)
     outcome = engine.run(values, seed=plan.document.seed, progress=progress, as_rows=True)
     size = plan.numbers_per_run + recorded_numbers(plan, engine.request)
     if scheduler is None and size * plan.document.replicates <= _KEPT_NUMBERS and _all_ours(plan):
-        _last[:] = [(first, threads, engine)]
+        _last[:] = [(first, threads, engine, written)]
     return replace(outcome, plan=plan)
 
 

@@ -59,3 +59,10 @@ def test_another_shape_gets_new_blocks_and_bad_input_is_still_refused():
         fishdown.run("schaefer", set={"fleets.coastal.effort": -1.0})
     assert fishdown.run("schaefer", set={"time.end": 7.0}).series["time"].max() == 7
     assert engine() is not first
+
+
+def test_a_document_that_is_edited_in_place_gets_new_blocks():
+    scenario = fishdown.Scenario.read("schaefer").with_values({"time.end": 5.0})
+    fishdown.run(scenario)
+    scenario.document["time"]["end"] = 9.0
+    assert len(fishdown.run(scenario).series) == 10
