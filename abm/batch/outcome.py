@@ -102,14 +102,13 @@ def allocate(
         8.0 * (total * (2 * replicates * kept + mapped) + min(at_once, len(tasks)) * working),
         "use fewer replicates, patches or vessels, or keep fewer rows with time.record",
     )
-    blank = np.empty if total == replicates == 1 else np.zeros  # `add` then replaces the maps
     return Outcome(
         plan,
         request,
         np.empty((len(_metrics(request)), total, replicates)),
         np.empty((columns, total, replicates, times)),
         np.empty((limits, total, replicates)),
-        {name: blank((total, *shape)) for name, shape in maps},
+        {name: np.zeros((total, *shape)) for name, shape in maps},
         np.empty((total, replicates, *state)),
     )
 
